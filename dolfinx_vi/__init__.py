@@ -6,6 +6,7 @@ The names listed here are the public interface. Submodules are not, and may chan
 # MPI must start before PETSc does.
 from mpi4py import MPI as _MPI  # noqa: F401  # isort: skip
 
+from .aborting import abort_before_petsc_waits as _abort_before_petsc_waits
 from .io import (
     Checkpoint,
     DiagnosticsOutput,
@@ -31,6 +32,8 @@ from .simulation import CheckpointError, Simulation
 from .simulation.circulation import MaterialLoop
 from .simulation.particles import Particles
 from .stepping import StepError
+
+_abort_before_petsc_waits()
 
 __all__ = [
     "Anelastic",

@@ -1,4 +1,4 @@
-"""Collective helpers: errors that reach every rank, and rows sent between ranks."""
+"""Collective helpers: private communicators, errors that reach every rank, and rows sent."""
 
 from __future__ import annotations
 
@@ -12,12 +12,30 @@ import numpy as np
 from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
+_private_communicators: list[MPI.Intracomm] = []
+
 
 @cache
 def use_one_blas_thread() -> None:
     """Unless the user chose a number: idle BLAS threads spin, and starve the other ranks."""
     if not {"OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"} & set(os.environ):
         threadpool_limits(1, "blas")
+
+
+def private(comm: MPI.Intracomm) -> MPI.Intracomm:
+    """Return the package's own communicator for the ranks of `comm`. Collective.
+
+    No message of the user's can meet one that is sent on it. All grids on the same ranks share
+    one, which lasts until MPI ends: MPI has only a few thousand, and each mesh brings a new `comm`.
+    """
+    if comm.size == 1:
+        return MPI.COMM_SELF
+    for known in _private_communicators:
+        if comm.Compare(known) in (MPI.IDENT, MPI.CONGRUENT):
+            return known
+    # Unlike Dup, Split does not copy what other libraries have attached to `comm`.
+    _private_communicators.append(MPI.Intracomm(comm.Split(0, comm.rank)))
+    return _private_communicators[-1]
 
 
 @contextmanager

@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -58,6 +59,14 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("ranks", marker.args, ids=[f"ranks{n}" for n in marker.args])
 
 
+def pytest_runtest_logreport(report):
+    """End the job as soon as one rank fails: the others may be waiting for it."""
+    if report.failed and MPI.COMM_WORLD.size > 1:
+        print(f"\nRank {MPI.COMM_WORLD.rank} failed:\n{report.longreprtext}", flush=True)
+        time.sleep(0.5)  # The launcher drops output that it has not yet passed on.
+        MPI.COMM_WORLD.Abort(1)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_pyfunc_call(pyfuncitem):
     ranks = pyfuncitem.callspec.params["ranks"] if pyfuncitem.get_closest_marker("ranks") else 1
@@ -65,7 +74,7 @@ def pytest_pyfunc_call(pyfuncitem):
         assert MPI.COMM_WORLD.size == ranks
         return None
     options = ["-q", "-x", "-p", "no:cacheprovider", "-p", "no:hypothesispytest"]
-    # With `-m mpi4py`, a failure on one rank ends the others.
+    # With `-m mpi4py`, an error outside a test also ends the other ranks.
     arguments = ["-m", "mpi4py", "-m", "pytest", *options, pyfuncitem.nodeid]
     job = launch(ranks, *arguments, env={IN_MPIRUN: "1"})
     assert job.returncode == 0, job.stdout

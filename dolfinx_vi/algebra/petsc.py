@@ -1,10 +1,8 @@
-"""Distributed PETSc objects from a rank's own rows, and their options."""
+"""Distributed PETSc objects from a rank's own rows."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 
 import numpy as np
 from mpi4py import MPI
@@ -12,8 +10,36 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from ..mesh.halo import Halo
+from ..parallel import private
 
 type Options = Mapping[str, object]
+
+
+def communicator(comm: MPI.Intracomm) -> MPI.Intracomm:
+    """Return the communicator to make a PETSc object on, for the ranks of `comm`. Collective.
+
+    Python may drop an object at different times on different ranks, so PETSc only lists it with
+    its communicator, to be destroyed when all ranks ask. They ask here, before each new object.
+    That is why it must be a communicator that outlives the grid.
+    """
+    _require_real_doubles()
+    lasting = private(comm)
+    if lasting.size > 1:
+        PETSc.garbage_cleanup(lasting)
+    return lasting
+
+
+def _require_real_doubles() -> None:
+    """Vectors share memory with arrays of float64. Any other PETSc would work on copies."""
+    scalar = np.dtype(PETSc.ScalarType)
+    if scalar != np.float64:
+        kind = "complex" if scalar.kind == "c" else "real"
+        precision = {32: "single", 64: "double"}.get(np.finfo(scalar).bits, "another")
+        raise RuntimeError(
+            f"This PETSc is built for {kind} numbers in {precision} precision ({scalar}), but "
+            "dolfinx_vi needs real numbers in double precision (float64). Install the real "
+            "builds of PETSc and DOLFINx, as docs/installing.md describes."
+        )
 
 
 def matrix(
@@ -24,7 +50,7 @@ def matrix(
     columns = global_columns[csr.indices].astype(PETSc.IntType)
     sizes = ((csr.shape[0], None), (own_columns, None))
     entries = (csr.indptr.astype(PETSc.IntType), columns, csr.data.astype(float))
-    return PETSc.Mat().createAIJ(sizes, csr=entries, comm=comm)
+    return PETSc.Mat().createAIJ(sizes, csr=entries, comm=communicator(comm))
 
 
 def distribute(local: sparse.sparray, rows: Halo, columns: Halo) -> PETSc.Mat:
@@ -35,47 +61,5 @@ def distribute(local: sparse.sparray, rows: Halo, columns: Halo) -> PETSc.Mat:
 
 def vector(comm: MPI.Intracomm, own_values: np.ndarray) -> PETSc.Vec:
     """Wrap `own_values` without copying them. Collective."""
-    return PETSc.Vec().createWithArray(own_values, size=(len(own_values), None), comm=comm)
-
-
-@contextmanager
-def options_for(prefix: str, defaults: Options, chosen: Options) -> Iterator[None]:
-    """Put options in PETSc's database while a solver reads them.
-
-    Those `chosen` in code outrank those in the database, which outrank the `defaults`. All are
-    taken out again, so that the next solver with this prefix is not affected.
-    """
-    database = PETSc.Options(prefix)
-    before = database.getAll()
-    options = {**{name: value for name, value in defaults.items() if name not in before}, **chosen}
-    for name, value in options.items():
-        database[name] = value
-    try:
-        yield
-        if unused := [name for name in chosen if not PETSc.Options().used(prefix + name)]:
-            raise ValueError(
-                f"The solver has no use for the petsc_options {unused}. Check the spelling."
-            )
-    except PETSc.Error as error:
-        if not chosen:
-            raise
-        reason = str(error).splitlines()[-1].partition("] ")[2]
-        raise ValueError(f"PETSc refused the petsc_options {dict(chosen)}: {reason}") from error
-    finally:
-        for name in options:
-            del database[name]
-            if name in before:
-                database[name] = before[name]
-
-
-def checked_options(options: Options | None, kinds: str, elsewhere: str) -> dict[str, object]:
-    """Refuse option names that do not start with one of `kinds`, such as "ksp|pc"."""
-    named = {name.lstrip("-"): value for name, value in (options or {}).items()}
-    for name in named:
-        if not re.match(f"({kinds})_", name):
-            starts = ", ".join(f"{kind}_" for kind in kinds.split("|"))
-            raise ValueError(
-                f"petsc_options has {name!r}, but names here start with one of {starts} and "
-                f"carry no prefix. Options for the other solvers go to the {elsewhere}."
-            )
-    return named
+    size = (len(own_values), None)
+    return PETSc.Vec().createWithArray(own_values, size=size, comm=communicator(comm))

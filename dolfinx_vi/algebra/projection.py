@@ -10,6 +10,8 @@ from scipy import sparse
 from ..mesh.patch import Patch
 from ..parallel import reduce
 from . import kernels, petsc, stencils
+from .linear import LinearSolver
+from .options import all_given
 from .substructuring import Substructuring
 
 PREFIX = "vi_pressure_"
@@ -22,6 +24,16 @@ PIVOTING = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type":
 # Each solve only corrects the last, so their tolerances multiply down to round-off.
 ITERATIVE = {"ksp_type": "cg", "ksp_rtol": 1e-6, "ksp_max_it": 2000}
 MULTIGRID = {"pc_type": "gamg", "pc_gamg_threshold": 0.02, "pc_gamg_aggressive_coarsening": 0}
+# Options that only one kind of solver reads, by how they start, and what they thereby ask for.
+_IMPLIED = {
+    ("pc_factor_", "mat_mumps_", "mat_superlu_"): {"pc_type": "lu"},
+    ("pc_gamg_", "pc_mg_", "mg_"): {"pc_type": "gamg"},
+    ("pc_hypre_",): {"pc_type": "hypre"},
+    ("mat_mumps_",): {"pc_factor_mat_solver_type": "mumps"},
+    ("ksp_gmres_",): {"ksp_type": "gmres"},
+    ("ksp_cg_",): {"ksp_type": "cg"},
+}
+_PACKAGES_WITH_CHOLESKY = ("petsc", "cholmod", "mumps")
 
 
 class Projection:
@@ -46,15 +58,16 @@ class Projection:
         self.laplacian = petsc.distribute(rows, patch.cells, patch.cells)
         self.laplacian.setOption(PETSc.Mat.Option.SYMMETRIC, True)
 
-        self.ksp = PETSc.KSP().create(comm)
-        self.ksp.setOptionsPrefix(PREFIX)
-        self.ksp.setOperators(self.laplacian)
-        with petsc.options_for(PREFIX, self._default_options(options), options):
-            self.ksp.setFromOptions()
-            if self.ksp.pc.getType() == "python" and self.ksp.pc.getPythonContext() is None:
-                self.ksp.pc.setPythonContext(Substructuring())
-            self.ksp.setUp()
-            self.ksp.pc.setUpOnBlocks()
+        self._solver = LinearSolver(
+            self.laplacian,
+            "pressure",
+            PREFIX,
+            self._default_options(all_given(PREFIX, options)),
+            options,
+            where="the model's petsc_options",
+            python_pc=Substructuring,
+        )
+        self.ksp = self._solver.ksp
         self._inflow, self._correction = np.zeros((2, patch.cells.size))
         self._inflow_vec = petsc.vector(comm, self._inflow[:owned])
         self._correction_vec = petsc.vector(comm, self._correction[:owned])
@@ -67,15 +80,28 @@ class Projection:
         tie[first] = np.abs(weights[first]).max(axis=1)
         return tie
 
-    def _default_options(self, chosen: petsc.Options) -> petsc.Options:
+    def _default_options(self, given: petsc.Options) -> petsc.Options:
+        """A whole solver that fits the mesh, the ranks and the options that are `given`."""
+        implied: dict[str, object] = {}
+        for starts, choice in _IMPLIED.items():
+            if any(name.startswith(starts) for name in given):
+                implied |= choice
+        fitting = self._fitting_solver({**implied, **given})
+        if implied.get("pc_type") == "lu":
+            del implied["pc_type"]  # Any factorisation will do, so keep the one that fits.
+        return {**fitting, **implied}
+
+    def _fitting_solver(self, wishes: petsc.Options) -> petsc.Options:
         patch, comm = self._patch, self._patch.cells.comm
         owned = patch.cells.owned
         interface = (patch.neighbours[:owned] >= owned).any(axis=1).sum()
         interface, indefinite = reduce(comm, [interface, (self.inertia < 0).sum()])
         largest = reduce(comm, owned, MPI.MAX)
-        asked = chosen.get("pc_type") or PETSc.Options(PREFIX).getString("pc_type", "")
+        asked = wishes.get("pc_type")
         if asked in ("lu", "cholesky"):
-            return CHOLESKY if comm.size == 1 and not indefinite else PIVOTING
+            package = wishes.get("pc_factor_mat_solver_type", "petsc")
+            cholesky = comm.size == 1 and not indefinite and package in _PACKAGES_WITH_CHOLESKY
+            return CHOLESKY if cholesky else PIVOTING
         if asked:
             return ITERATIVE | MULTIGRID | ({"ksp_type": "gmres"} if indefinite else {})
         if indefinite:
@@ -89,12 +115,15 @@ class Projection:
 
         Carrying P from call to call keeps δP small, and with it the error of the solve. Only
         the facets of own cells come out right.
+
+        Raises:
+            LinearSolveError: If the KSP fails.
         """
         cells = self._patch.facet_cells
         # Writing through the Vec tells PETSc that the norm which it remembers is stale.
         with self._inflow_vec:
             kernels.relax_flux(cells, self._mobility, residual, multiplier, flux, self._inflow)
-        self.ksp.solve(self._inflow_vec, self._correction_vec)
+        self._solver.solve(self._inflow_vec, self._correction_vec)
         self._patch.cells.update(self._correction)
         kernels.apply_correction(cells, self._mobility, self._correction, multiplier, flux)
 
@@ -102,9 +131,4 @@ class Projection:
         """Remove the divergent part of `flux`, to round-off with any solver. Collective."""
         for _ in range(2 if self.ksp.getType() == "preonly" else 3):
             self.correct(flux, np.zeros_like(flux), np.zeros_like(self._correction))
-            if (reason := self.ksp.getConvergedReason()) < 0:
-                raise RuntimeError(
-                    f"The pressure solve failed with PETSc's reason {reason}. Look at "
-                    "grid.quality(), or choose another solver with petsc_options."
-                )
         self._patch.facets.update(flux)

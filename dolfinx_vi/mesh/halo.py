@@ -5,13 +5,15 @@ from __future__ import annotations
 import numpy as np
 from mpi4py import MPI
 
-from ..parallel import Route, reduce
+from ..garbage import note_costly
+from ..parallel import Route, private, reduce
 
 
 class Halo:
     """The layout of an array of own values followed by copies, and how to refresh those.
 
     Attributes:
+        comm: The private communicator that the copies travel on.
         owned: Number of own entries.
         size: Number of own entries and copies.
         total: Number of own entries over all ranks.
@@ -22,7 +24,8 @@ class Halo:
         self, comm: MPI.Intracomm, own_keys: np.ndarray, keys: np.ndarray, owners: np.ndarray
     ):
         """Plan to copy `keys` from `owners`. All three arrays ascend. Collective."""
-        self.comm = comm
+        note_costly(self)
+        self.comm = comm = private(comm)
         self.owned = len(own_keys)
         self.size = self.owned + len(keys)
         self.total = int(reduce(comm, self.owned))

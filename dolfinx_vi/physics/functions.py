@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Callable
 
 import dolfinx
@@ -15,7 +16,9 @@ class LiveFunctions:
     """
 
     def __init__(self, mesh: dolfinx.mesh.Mesh, values: Callable[[str], np.ndarray]) -> None:
-        self._mesh, self._values = mesh, values
+        # `values` is a method of this object's owner. A cycle would keep a dropped model alive.
+        method = weakref.WeakMethod(values)
+        self._mesh, self._values = mesh, lambda name: method()(name)  # type: ignore[misc]
         self._spaces: dict[tuple[int, ...], dolfinx.fem.FunctionSpace] = {}
         self._functions: dict[str, dolfinx.fem.Function] = {}
 

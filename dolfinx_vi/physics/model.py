@@ -13,6 +13,7 @@ from petsc4py import PETSc
 from .. import checks
 from ..algebra import petsc
 from ..algebra.operators import Operators
+from ..algebra.options import checked_options
 from ..mesh.grid import Grid
 from ..parallel import raising_together
 from . import diagnostics, inputs
@@ -73,7 +74,7 @@ class Model(ABC):
         for term in terms:
             checks.instance("Each of terms", term, Term, "An example is Viscosity(75.0).")
         self._tracers = _tracer_names(tracers)
-        options = petsc.checked_options(petsc_options, "ksp|pc|mat|mg|sub|redundant", "Simulation")
+        options = checked_options(petsc_options, "ksp|pc|mat|mg|sub|redundant", "Simulation")
         with raising_together(grid.comm):
             background.check(*grid.bounds[:, -1])
 

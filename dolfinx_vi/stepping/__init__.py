@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from .. import checks
 from ..algebra import petsc
+from ..algebra.options import checked_options
 from ..physics.model import Model
 from .cayley import Cayley
 from .midpoint import Midpoint
@@ -19,4 +20,4 @@ def make_stepper(
 ) -> Stepper:
     """Return the stepper called `name`. Collective."""
     stepper = STEPPERS[checks.one_of("stepper", name, STEPPERS)]
-    return stepper(model, dt, petsc.checked_options(petsc_options, "snes|npc|ksp", "model"))
+    return stepper(model, dt, checked_options(petsc_options, "snes|npc|ksp", "model"))

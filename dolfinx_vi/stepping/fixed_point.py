@@ -7,10 +7,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from mpi4py import MPI
 from numpy import ndarray
 from petsc4py import PETSc
 
 from ..algebra import petsc
+from ..algebra.linear import LinearSolveError, describe_failure
+from ..algebra.options import all_given, configure, in_database, prints_to_file, refuse_unknown
 from ..compiled import kernel
 from ..mesh.halo import Halo, update_together
 from ..parallel import reduce
@@ -39,7 +42,15 @@ _REASONS = {code: name for name, code in vars(PETSc.SNES.ConvergedReason).items(
 
 
 class NotConverged(Exception):
-    """Raised on all ranks, with PETSc's reason."""
+    """Raised on all ranks, with PETSc's reason.
+
+    Attributes:
+        linear_failure: What went wrong in Newton's KSP, if that was the reason.
+    """
+
+    def __init__(self, reason: str, linear_failure: str = "") -> None:
+        super().__init__(reason)
+        self.linear_failure = linear_failure
 
 
 @dataclass
@@ -63,8 +74,8 @@ class FixedPoint:
 
     Args:
         unknowns: The fields, by name.
-        prefix, options: For the SNES. If `options` choose its type or its iteration limit, no
-            other method is tried.
+        prefix, options: For the SNES, in each of its methods. If `options` choose its type or its
+            iteration limit, no other method is tried.
         rtol: The default `snes_rtol`.
         noise: A residual that round-off in the background may cause.
     """
@@ -87,28 +98,46 @@ class FixedPoint:
         self._residual_vec = petsc.vector(self._comm, self._residual)
         self._predictor = Predictor(self._comm, ends[-1])
         self._state_size, self._drift, self._slack = 0.0, np.inf, 1.0
-        self._improve: Callable[[State], State] = lambda state: state
+        self._improve: Callable[[State], State] = _unchanged
         self._old: State = {}
         self._newest: State = {}
         self.evaluations = 0
+        self._failure: LinearSolveError | None = None
 
-        chosen = {*options, *PETSc.Options(prefix).getAll()}
-        self.may_fall_back = not chosen & {"snes_type", "snes_max_it"}
-        self.snes = self._make_snes(prefix, PLAIN if self.may_fall_back else ACCELERATED, options)
+        given = all_given(prefix, options)
+        self.may_fall_back = not given.keys() & {"snes_type", "snes_max_it"}
+        if self.may_fall_back:
+            methods = [PLAIN, ACCELERATED, NEWTON]
+        else:
+            is_newton = str(given.get("snes_type")).startswith("newton")
+            methods = [ACCELERATED | NEWTON if is_newton else ACCELERATED]
+        self._options = options
+        self.snes, self._read_late = self._make_snes(prefix, methods[0], options)
+        refuse_unknown(self._read_late, given, methods, _trial_solve, "step's solver")
         self.snes.setConvergenceHistory(reset=True)
         self._newton: PETSc.SNES | None = None
 
-    def _make_snes(self, prefix: str, defaults: petsc.Options, chosen: petsc.Options) -> PETSc.SNES:
-        snes = PETSc.SNES().create(self._comm)
+    def _make_snes(
+        self, prefix: str, defaults: petsc.Options, chosen: petsc.Options
+    ) -> tuple[PETSc.SNES, petsc.Options]:
+        """Return a SNES, and those of the `chosen` options that it has not read yet."""
+        snes = PETSc.SNES().create(petsc.communicator(self._comm))
         snes.setOptionsPrefix(prefix)
         snes.setFunction(_weakly(self._evaluate), self._residual_vec)
         snes.setNGS(_take_improvement)
-        kind = chosen.get("snes_type") or PETSc.Options(prefix).getString("snes_type", "")
-        if str(kind).startswith("newton"):
-            defaults = {**defaults, **NEWTON}
-        with petsc.options_for(prefix, {**self._tolerances, **defaults}, chosen):
-            snes.setFromOptions()
-        return snes
+        return snes, configure(prefix, self._tolerances | {**defaults}, chosen, snes.setFromOptions)
+
+    def _last_resort(self) -> PETSc.SNES:
+        """Newton's method, with the first method's options and tolerances."""
+        if self._newton is None:
+            chosen = {
+                name: value
+                for name, value in self._options.items()
+                if name in self._read_late or not prints_to_file(name, value)
+            }
+            self._newton, _ = self._make_snes(f"{self._prefix}newton_", NEWTON, chosen)
+        self._newton.setTolerances(rtol=self.snes.rtol, atol=self.snes.atol)
+        return self._newton
 
     def forget(self) -> None:
         """Drop what was learnt from earlier steps."""
@@ -125,27 +154,34 @@ class FixedPoint:
 
         Raises:
             NotConverged: If there is none to be found.
+            LinearSolveError: If `improve` raises it.
         """
         self._old, self._improve, self.evaluations = old, improve, 0
-        reason = self._run(self.snes, self._start(guess))
-        if reason < 0 and self.may_fall_back and self.snes.getType() == PLAIN["snes_type"]:
-            with petsc.options_for(self._prefix, ACCELERATED, {}):
-                self.snes.setFromOptions()
-            reason = self._run(self.snes, self._start(guess))
-        if reason < 0 and self.may_fall_back:
-            self._newton = self._newton or self._make_snes(f"{self._prefix}newton_", NEWTON, {})
-            self._newton.setTolerances(rtol=self.snes.rtol, atol=self.snes.atol)
-            self._increment[:] = 0
-            reason = self._run(self._newton, self._predictor.last_size)
-        if reason < 0:
-            self.forget()
-            raise NotConverged(_REASONS[reason])
+        try:
+            self._search(guess)
+        finally:
+            self._improve = _unchanged  # It refers to the stepper: a cycle would outlive the run.
 
         self._measure_slack()
         if guess is None:
             self._predictor.record(self._increment, self._residual)
         self._exchange(self._newest)
         return self._newest
+
+    def _search(self, guess: State | None) -> None:
+        """Try one method after the other."""
+        snes = self.snes
+        reason = self._run(snes, self._start(guess))
+        if reason < 0 and self.may_fall_back and snes.getType() == PLAIN["snes_type"]:
+            configure(self._prefix, ACCELERATED, self._read_late, snes.setFromOptions)
+            reason = self._run(snes, self._start(guess))
+        if reason < 0 and self.may_fall_back:
+            snes = self._last_resort()
+            self._increment[:] = 0
+            reason = self._run(snes, self._predictor.last_size)
+        if reason < 0:
+            self.forget()
+            raise NotConverged(_REASONS[reason], _linear_failure(snes))
 
     def _start(self, guess: State | None) -> float:
         """Set the first increment, and return the size that the increment is expected to have."""
@@ -161,9 +197,13 @@ class FixedPoint:
         atol = snes.atol
         snes.atol = max(atol, snes.rtol * self._slack * increment, self._round_off(increment))
         try:
-            snes.solve(None, self._increment_vec)
+            with in_database(snes.getOptionsPrefix(), {}, self._read_late):
+                snes.solve(None, self._increment_vec)
         finally:
             snes.atol = atol
+            failure, self._failure = self._failure, None
+        if failure:
+            raise failure
         return snes.getConvergedReason()
 
     def _measure_slack(self) -> None:
@@ -191,7 +231,12 @@ class FixedPoint:
             for name, unknown in self._unknowns.items()
         }
         self._exchange(guess)
-        self._newest = new = self._improve(guess)
+        try:
+            self._newest = new = self._improve(guess)
+        except LinearSolveError as failure:
+            # An exception would leave PETSc's vectors locked. A NaN stops the SNES in good order.
+            self._failure, r[:] = failure.with_traceback(None), np.nan
+            return
         for name, part in self._parts.items():
             _difference(old[name], self._unknowns[name].scale, x[part], new[name], r[part])
         self.evaluations += 1
@@ -200,9 +245,34 @@ class FixedPoint:
         update_together(*((unknown.halo, state[name]) for name, unknown in self._unknowns.items()))
 
 
+def _unchanged(state: State) -> State:
+    return state
+
+
 def _take_improvement(snes: PETSc.SNES, increment: PETSc.Vec, _: PETSc.Vec) -> None:
     """x ← g(x), from the residual that the SNES has just evaluated."""
     increment.axpy(-1.0, snes.getFunction()[0])
+
+
+def _linear_failure(snes: PETSc.SNES) -> str:
+    if snes.getConvergedReason() != PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE:
+        return ""
+    return describe_failure(snes.ksp, "Newton", "the simulation's petsc_options")
+
+
+def _trial_solve(prefix: str) -> None:
+    """Solve x = cos x on this rank, to see which options a SNES reads."""
+
+    def evaluate(_: PETSc.SNES, x: PETSc.Vec, residual: PETSc.Vec) -> None:
+        residual.array_w[:] = x.array_r - np.cos(x.array_r)
+
+    x, residual = (petsc.vector(MPI.COMM_SELF, np.zeros(1)) for _ in range(2))
+    snes = PETSc.SNES().create(MPI.COMM_SELF)
+    snes.setOptionsPrefix(prefix)
+    snes.setFunction(evaluate, residual)
+    snes.setNGS(_take_improvement)
+    snes.setFromOptions()
+    snes.solve(None, x)
 
 
 def _weakly(method: Callable[..., None]) -> Callable[..., None]:

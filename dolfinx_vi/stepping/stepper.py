@@ -9,6 +9,7 @@ from numpy import ndarray
 from petsc4py import PETSc
 
 from ..algebra import petsc
+from ..algebra.linear import LinearSolveError
 from ..parallel import reduce
 from ..physics.model import Model
 from ..physics.state import CROSS, FLUX, THETA, State, add_change, halfway
@@ -83,7 +84,7 @@ class Stepper(ABC):
         """Advance the state and `model.time`.
 
         Raises:
-            StepError: If the implicit equations do not converge, or a NaN appears.
+            StepError: If the implicit equations do not converge, a KSP fails, or a NaN appears.
         """
         system, old = self._system, self._system.state
         if self._edits != system.edits:
@@ -96,7 +97,10 @@ class Stepper(ABC):
                 new = self._advance(old)
         except NotConverged as failure:
             self._start_afresh()
-            raise StepError(self._report(str(failure))) from None
+            raise StepError(self._report(failure)) from None
+        except LinearSolveError as failure:
+            self._start_afresh()
+            raise StepError(f"The step from time t = {system.time:g} stopped. {failure}") from None
         if self._terms:
             conjugates = self._equations.conjugates(old, new)
             self._terms.book(self._dt, halfway(old[FLUX], new[FLUX]), conjugates)
@@ -143,16 +147,19 @@ class Stepper(ABC):
             CROSS: speed,
         }
 
-    def _report(self, reason: str) -> str:
-        dt, courant = self._dt, self._model.courant(self._dt)
+    def _report(self, failure: NotConverged) -> str:
+        reason, dt, courant = str(failure), self._dt, self._model.courant(self._dt)
         what = "met a NaN or an infinity" if "NAN" in reason else "did not converge"
         if dt > self._longest_step():
             remedy = f"Use dt below 2/N = {self._longest_step():.3g}, or stepper='midpoint'."
+        elif failure.linear_failure and (courant < 1 or not self._solver.may_fall_back):
+            remedy = failure.linear_failure
         elif reason == "DIVERGED_MAX_IT" and courant < 1 and not self._solver.may_fall_back:
             remedy = "Raise snes_max_it, or use a smaller dt."
         else:
             shorter = dt / max(2, courant)
             remedy = f"Use a smaller dt, such as {shorter:.3g}; for fronts, transport='upwind'."
+            remedy = f"{remedy} {failure.linear_failure}".rstrip()
         return (
             f"The step from time t = {self._system.time:g} {what} ({reason}). With dt = {dt:g} the "
             f"Courant number is {courant:.3g} and N·dt is {self._frequency * dt:.3g}. {remedy}"

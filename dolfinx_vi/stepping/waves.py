@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 from numpy import ndarray
-from petsc4py import PETSc
 from scipy import sparse
 
 from ..algebra import petsc, stencils
+from ..algebra.linear import LinearSolver
 from ..algebra.projection import PIVOTING, Projection
 from ..physics.equations import Equations
 from ..physics.state import THETA
@@ -51,12 +51,8 @@ class WaveProjection:
         root = petsc.matrix(comm, lifting.tocsr()[: cells.owned], columns, owned)
         matrix.axpy(1.0, root.transposeMatMult(root))
 
-        self.ksp = PETSc.KSP().create(comm)
-        self.ksp.setOptionsPrefix(PREFIX)
-        self.ksp.setOperators(matrix)
-        with petsc.options_for(PREFIX, PIVOTING | {"mat_mumps_icntl_14": 200}, {}):
-            self.ksp.setFromOptions()
-            self.ksp.setUp()
+        defaults = PIVOTING | {"mat_mumps_icntl_14": 200}
+        self._solver = LinearSolver(matrix, "wave", PREFIX, defaults, {})
         self._solution, self._right = matrix.createVecs()
 
     def correct(self, flux: ndarray, residual: ndarray, multiplier: ndarray) -> None:
@@ -65,7 +61,7 @@ class WaveProjection:
         momentum = (residual + self._gradient @ multiplier) / self._scale
         inflow = self._gradient.T @ flux
         self._right.array_w[:] = -np.concatenate([momentum[: facets.owned], inflow[: cells.owned]])
-        self.ksp.solve(self._right, self._solution)
+        self._solver.solve(self._right, self._solution)
         change = self._solution.array_r
         flux[: facets.owned] += change[: facets.owned]
         multiplier += self._scale * cells.extended(change[facets.owned :])
