@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+from matplotlib.quiver import Quiver
 from PIL import Image
 
 import dolfinx_vi as vi
@@ -94,6 +95,29 @@ def test_spectrum_finds_a_sine_though_the_time_step_changes():
     omega, amplitudes = amplitude_spectrum(times, 300 + 0.2 * np.sin(0.7 * times)[:, None])
     assert omega[amplitudes.argmax()] == pytest.approx(0.7, abs=0.01)
     assert amplitudes.max() == pytest.approx(0.2, rel=0.01)
+
+
+@pytest.mark.parametrize(("field", "omega"), [("u", 1.0), ("w", 2.0)])
+def test_spectra_show_the_component_that_is_asked_for(field, omega, tmp_path, drawn):
+    rows = [f"{t},{np.sin(t)},{np.sin(2 * t)}\n" for t in np.arange(0, 100, 0.25)]
+    header = "time,velocity[u x=1.0 z=0.5],velocity[w x=1.0 z=0.5]\n"
+    (tmp_path / "probes.csv").write_text(header + "".join(rows))
+    plots.spectra(tmp_path, field=field)
+    frequencies, amplitudes = drawn["spectra"].axes[0].lines[0].get_data()
+    assert frequencies[amplitudes.argmax()] == pytest.approx(omega, abs=0.04)
+
+
+def test_arrows_point_along_the_wind(tmp_path, drawn, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyvista", None)
+    model = vi.Boussinesq(vi.channel(2.0, 1.0, 8, 4), vi.Background.neutral())
+    model.set(velocity=(-0.3, 0.0))
+    simulation = vi.Simulation(model, 0.1, progress=False)
+    simulation.add(vi.XDMFOutput(tmp_path / "fields.xdmf"))
+    simulation.run(until=0.1)
+    plots.snapshots(tmp_path, arrows=True)
+    (arrows,) = drawn["snapshots"].axes[0].findobj(Quiver)
+    np.testing.assert_allclose(arrows.U, -0.3)
+    np.testing.assert_allclose(arrows.V, 0.0, atol=1e-12)
 
 
 def test_mesh_report_of_a_known_mesh(tmp_path, monkeypatch, capsys, drawn):

@@ -99,6 +99,15 @@ def test_noise_does_not_grow_in_a_wind():
     assert result["energy"] < 1e-8
 
 
+def test_a_tracer_that_starts_as_theta_stays_so_while_the_flow_speeds_up(grid):
+    model = vi.Anelastic(grid, PROFILES["neutral"], transport="centred", tracers=["twin"])
+    model.set(theta_perturbation=lambda x: 0.1 * blob(x), tracers={"twin": blob})
+    vi.Simulation(model, 0.1, progress=False).run(2)
+    twin = model.cell_values("twin")
+    assert np.abs(twin - blob(grid.centres.T)).max() > 0.1
+    np.testing.assert_allclose(0.1 * twin, model.cell_values("theta_perturbation"), atol=1e-8)
+
+
 def test_upwind_transport_keeps_a_front_within_bounds(grid):
     overshoots = {}
     for transport in ("upwind", "centred"):

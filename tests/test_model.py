@@ -66,6 +66,38 @@ def test_set_takes_constants_callables_and_functions(grid):
     assert model.kinetic_energy() < 1e-4
 
 
+def test_buoyancy_is_g_times_the_relative_departure_from_theta0(grid):
+    model = vi.Boussinesq(grid, vi.Background.neutral(290.0, g=10.0), theta0=300.0)
+    model.set(buoyancy=0.1)
+    np.testing.assert_allclose(model.cell_values("theta"), 303.0)
+    model.set(theta=294.0)
+    np.testing.assert_allclose(model.cell_values("buoyancy"), -0.2)
+
+
+def test_a_uniform_wind_in_deep_air_has_its_speed_and_courant_number():
+    shape = dolfinx.mesh.CellType.quadrilateral
+    mesh = dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 5, 8, shape)
+    model = vi.Anelastic(vi.Grid(mesh, period=1), DEEP)
+    model.set(velocity=(0.3, 0))
+    np.testing.assert_allclose(model.cell_values("velocity") - [0.3, 0], 0, atol=1e-13)
+    assert model.courant(0.5) == pytest.approx(0.3 * 0.5 / 0.2, rel=1e-5)  # u Δt/Δx
+
+
+def test_a_centre_beyond_a_wall_gives_way_to_the_centroid():
+    # The first cell is obtuse, with its circumcentre at (2, −1.5), under the ground.
+    grid = vi.Grid(mesh_of([[0, 0], [4, 0], [2, 1], [0, 2.5]], [[0, 1, 2], [0, 2, 3]]))
+    centres = grid.centres[np.argsort(grid.cell_ids)]
+    np.testing.assert_allclose(centres, [[2, 1 / 3], [0.625, 1.25]])
+
+
+@pytest.mark.parametrize("shape", ["triangle", "quadrilateral"])
+def test_mass_is_exact_for_a_quadratic_density(shape):
+    cell_type = getattr(dolfinx.mesh.CellType, shape)
+    grid = vi.Grid(dolfinx.mesh.create_unit_square(MPI.COMM_SELF, 2, 2, cell_type))
+    model = vi.Anelastic(grid, vi.Background(1.0, lambda z: 2 - z**2))
+    assert model.mass() == pytest.approx(5 / 3, rel=1e-14)
+
+
 def test_vorticity_is_counter_clockwise():
     grid = vi.channel(2, 1, 16, 8)
     model = vi.Boussinesq(grid, DEEP)

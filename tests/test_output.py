@@ -98,6 +98,24 @@ def test_the_files_hold_the_model(shared_path, ranks):
         check_files_hold_the_model(make_model(Grid(mesh)), shared_path / f"rectangles{nx}")
 
 
+def test_a_probes_columns_are_named_for_what_they_hold(tmp_path):
+    model = make_model()
+    model.set(theta_perturbation=0.01, velocity=(0.1, 0.0))
+    simulation = make_simulation(model)
+    simulation.add(Probes([(1.05, 0.6)], tmp_path / "probes.csv"))
+    simulation.run(until=0.1)
+    with (tmp_path / "probes.csv").open() as file:
+        first = {name: float(value) for name, value in next(csv.DictReader(file)).items()}
+    assert first == pytest.approx(
+        {
+            "time": 0.0,
+            "theta_perturbation[x=1.05 z=0.6]": 0.01,
+            "velocity[u x=1.05 z=0.6]": 0.1,
+            "velocity[w x=1.05 z=0.6]": 0.0,
+        }
+    )
+
+
 @pytest.mark.skipif(not shutil.which("pvpython"), reason="needs ParaView")
 def test_paraview_reads_the_series(tmp_path):
     model = make_model()

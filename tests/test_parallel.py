@@ -112,6 +112,19 @@ def test_ranks_agree_with_one_for_a_blob_that_crosses_the_seam():
             )
 
 
+@pytest.mark.ranks(2)
+def test_functions_are_right_on_ghost_cells():
+    """Forms over inner facets read them."""
+    model = vi.Boussinesq(rectangle(MPI.COMM_WORLD, [8, 4], "quadrilateral"), DEEP)
+    model.set(theta_perturbation=seam_blob)
+    function = model.function("theta_perturbation")
+    places = function.function_space.tabulate_dof_coordinates().T
+    assert places.shape[1] > len(model.grid.centres)
+    np.testing.assert_allclose(function.x.array, seam_blob(places), rtol=1e-12)
+    model.set(theta_perturbation=lambda x: -seam_blob(x))
+    np.testing.assert_allclose(function.x.array, -seam_blob(places), rtol=1e-12)
+
+
 @pytest.mark.ranks(3)
 def test_petsc_operators_are_distributed():
     figures = []

@@ -226,6 +226,18 @@ def test_the_circulation_budget_closes_under_refinement(name):
     assert fine < 0.02
 
 
+def test_the_coriolis_source_of_a_pseudo_incompressible_loop_is_divided_by_theta():
+    background = vi.Background(3.0, 1.0, g=1.0, cp=1.0)
+    model = vi.PseudoIncompressible(triangles(3), background, terms=[vi.Rotation(1.0)])
+    model.set(cross_velocity=0.1)
+    simulation = vi.Simulation(model, 0.05, progress=False)
+    loop = simulation.add(vi.MaterialLoop(model, loop_points(12, True), round_channel=True))
+    simulation.run(until=1.0)
+    exact = 2 * 0.1 * np.sin(1.0) / 3  # ∮ u/θ dx in an inertial oscillation, u = v₀ sin ft
+    assert loop.circulation() == pytest.approx(exact, rel=2e-3)
+    assert loop.integrated_source() == pytest.approx(exact, rel=2e-3)
+
+
 def test_the_budget_closes_round_the_channel_and_with_rotation():
     options = {"round_channel": True, "terms": [vi.Rotation(1.0)]}
     coarse, fine = (budget_misfit("pseudo_incompressible", nz, **options) for nz in (8, 16))

@@ -59,6 +59,28 @@ def test_diffusion_of_a_tracer(kind):
     assert errors[-1] < 0.01
 
 
+@pytest.mark.parametrize("name", ["anelastic", "pseudo_incompressible"])
+def test_mixing_is_weighted_by_the_density(name):
+    """With σ = exp(−2z), this mode solves σ⁻¹ (σ c′)′ = −(π² + 1) c, with c′ = 0 on walls."""
+
+    def mode(x):
+        return 0.01 * np.exp(x[1]) * (np.cos(np.pi * x[1]) - np.sin(np.pi * x[1]) / np.pi)
+
+    background = vi.Background(1.0, lambda z: np.exp(-2 * z), g=1.0, cp=1.0)
+    terms = [vi.Viscosity(0.05), vi.Diffusion(0.02), vi.Rotation(0.0)]
+    grid = vi.channel(0.25, 1, 4, 16)
+    model = MODELS[name](grid, background, terms=terms, tracers=["dye"])
+    model.set(velocity=lambda x: (mode(x), 0), cross_velocity=mode, tracers={"dye": mode})
+    run(model, 0.02, 1)
+    for values, coefficient in [
+        (model.cell_values("velocity")[:, 0], 0.05),
+        (model.cell_values("cross_velocity"), 0.05),
+        (model.cell_values("dye"), 0.02),
+    ]:
+        exact = np.exp(-coefficient * (np.pi**2 + 1)) * mode(grid.centres.T)
+        assert relative_error(grid, values, exact) < 0.01
+
+
 def test_very_stiff_viscosity_still_converges():
     model = vi.Boussinesq(square("irregular", 24), UNIFORM, terms=[vi.Viscosity(1.0)])
     model.set(velocity=vortex)
@@ -80,6 +102,26 @@ def test_inertial_oscillation_about_a_geostrophic_wind(name):
         (model.cell_values("cross_velocity"), exact.imag),
     ]:
         assert relative_error(model.grid, values, np.full_like(values, part)) < 5e-3
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_the_pressure_of_a_jet_across_the_slice_is_geostrophic(name):
+    grid, coriolis = square("irregular", 12), 0.5
+    model = MODELS[name](grid, UNIFORM, terms=[vi.Rotation(coriolis)])
+    model.set(cross_velocity=lambda x: np.sin(np.pi * x[0]))
+    exact = -coriolis * np.cos(np.pi * grid.centres[:, 0]) / np.pi  # ∂p/∂x = f v
+    assert relative_error(grid, model.cell_values("pressure"), exact) < 0.01
+
+
+@pytest.mark.parametrize("stepper", ["midpoint", "cayley"])
+def test_a_sponge_brings_both_parts_of_the_wind_by_the_trapezoidal_rule(stepper):
+    background = vi.Background(1.0, 1.0, g=1.0, cp=1.0, wind=(0.1, -0.2))
+    terms = [vi.Sponge(1.0), vi.Rotation(0.0)]
+    model = vi.Boussinesq(square("irregular", 4), background, terms=terms)
+    vi.Simulation(model, 0.5, stepper=stepper, progress=False).run(1)
+    reached = 1 - ((1 - 0.25) / (1 + 0.25)) ** 2  # Two steps, each with rate × Δt/2 = 0.25.
+    np.testing.assert_allclose(model.cell_values("velocity")[:, 0], 0.1 * reached, rtol=1e-7)
+    np.testing.assert_allclose(model.cell_values("cross_velocity"), -0.2 * reached, rtol=1e-7)
 
 
 def test_sponge_relaxes_to_the_background_above_its_base():

@@ -91,3 +91,17 @@ def test_order_in_time(name, stepper, expected):
         results.append(model.cell_values("theta_perturbation"))
     changes = [relative_error(grid, a, b) for a, b in itertools.pairwise(results)]
     assert order(changes) == pytest.approx(expected, abs=0.15)
+
+
+def test_pressure_is_low_in_the_core_of_an_eddy(name):
+    """In Taylor and Green's steady eddies the pressure balances u·∇u alone."""
+
+    def eddies(x):
+        along, up = np.pi * x[0], np.pi * x[1]
+        return np.sin(along) * np.cos(up), -np.cos(along) * np.sin(up)
+
+    grid = vi.channel(2, 1, 48, 24)
+    model = MODELS[name](grid, vi.Background(1.0, 1.0, g=1.0, cp=1.0))
+    model.set(velocity=eddies)
+    exact = np.cos(2 * np.pi * grid.centres).sum(axis=1) / 4
+    assert relative_error(grid, model.cell_values("pressure"), exact) < 0.05
