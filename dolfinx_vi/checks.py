@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
 
 
 def finite(name: str, value: object) -> float:
@@ -48,3 +51,15 @@ def instance(name: str, value: object, kind: type, remedy: str) -> None:
     """Refuse `value` unless it is a `kind`."""
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be a {kind.__name__}, not {value!r:.80}. {remedy}")
+
+
+def nan_where_masked(values: Any) -> Any:
+    """Return `values` with NaN for masked entries, also inside lists and tuples.
+
+    `np.asarray` drops a mask, and so turns the fill values beneath it into data.
+    """
+    if isinstance(values, list | tuple):
+        return [nan_where_masked(item) for item in values]
+    if np.ma.is_masked(values):
+        return np.where(values.mask, np.nan, values.data)
+    return values

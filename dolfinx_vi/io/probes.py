@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .. import checks
 from ..parallel import reduce
 from .output import chosen_fields
 from .table import TableOutput
@@ -73,7 +74,7 @@ class Probes(TableOutput):
 
 def _checked(points: np.typing.ArrayLike) -> np.ndarray:
     try:
-        array = np.array(points, dtype=np.float64, ndmin=2)
+        array = np.array(checks.nan_where_masked(points), dtype=np.float64, ndmin=2)
     except (TypeError, ValueError):
         array = np.empty((0, 0))
     if array.shape[1:] != (2,) or not array.size or not np.isfinite(array).all():

@@ -63,7 +63,7 @@ class Grid:
         All ranks pass the same points, (n, 2). One rank claims each point inside the mesh, for
         the same cell on any number of ranks.
         """
-        return locate(self, np.asarray(points, dtype=float).reshape(-1, 2))
+        return locate(self, np.asarray(checks.nan_where_masked(points), dtype=float).reshape(-1, 2))
 
     def distortion(self) -> float:
         """Return the paper's Δh: the worst ratio of a dual cell's longest to shortest edge.

@@ -95,7 +95,8 @@ def terrain_channel(
 
 
 def _evaluate(name: str, function: float | Function, x: np.ndarray) -> np.ndarray:
-    values = np.asarray(function(x.copy()) if callable(function) else function, dtype=np.float64)
+    given = function(x.copy()) if callable(function) else function
+    values = np.asarray(checks.nan_where_masked(given), dtype=np.float64)
     if values.shape not in ((), x.shape[-1:]):
         raise ValueError(
             f"{name} must return one value for each point, but gave shape {values.shape} "

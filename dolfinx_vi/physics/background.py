@@ -251,6 +251,11 @@ class Background:
             _require_positive("theta", z, self.theta(z), remedy)
             remedy = _OUT_OF_AIR if self._density is None else _BAD_DENSITY
             _require_positive("density", z, self.density(z), remedy)
+            inside = z[1:-1]  # A logarithmic wind has no value on the ground, and needs none.
+            if (gaps := inside[~np.isfinite(self.wind(inside)).all(axis=0)]).size:
+                raise ValueError(
+                    f"wind is masked, NaN or infinite at z = {gaps[0]:g}. Give finite values."
+                )
 
     def __repr__(self) -> str:
         density = "ideal-gas" if self._density is None else "given"

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 from numpy.typing import ArrayLike
 
+from .. import checks
 from .profile import Profile, where_defined
 
 _NODES = (chebyshev.chebpts2(7) + 1) / 2
@@ -31,7 +32,7 @@ class Integral:
         self._downwards = _OneSide(lambda depth: -integrand(np.negative(depth)))
 
     def __call__(self, z: ArrayLike) -> np.ndarray:
-        z = np.asarray(z, dtype=float)
+        z = np.asarray(checks.nan_where_masked(z), dtype=float)
         result = np.where(z == 0, 0.0, np.nan)
         for side, chosen in ((self._upwards, z > 0), (self._downwards, z < 0)):
             chosen = chosen & np.isfinite(z)
@@ -112,7 +113,7 @@ def _fitting_panels(profile: Profile, start: float, end: float) -> tuple[np.ndar
 
 def derivative(profile: Profile, z: ArrayLike) -> np.ndarray:
     """Differentiate by central differences, widening the step while that lowers the error."""
-    heights = np.array(z, dtype=float).ravel()
+    heights = np.array(checks.nan_where_masked(z), dtype=float).ravel()
     round_off = 4 * np.finfo(float).eps * np.abs(profile(heights))
     best, least_error = np.full(heights.size, np.nan), np.full(heights.size, np.inf)
     active = np.arange(heights.size)

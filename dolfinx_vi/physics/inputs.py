@@ -9,6 +9,7 @@ import dolfinx
 import numpy as np
 from numpy import ndarray
 
+from .. import checks
 from ..algebra import stencils
 from ..algebra.operators import Operators
 from ..mesh.dual import GAUSS_RULE
@@ -26,7 +27,7 @@ def coordinates(points: ndarray) -> ndarray:
 def checked(name: str, values: Any, points: ndarray, components: int = 1) -> ndarray:
     """`values` at `points` as a finite array (components, n). Constants are broadcast."""
     try:
-        rows = [values] if components == 1 else list(values)
+        rows = checks.nan_where_masked([values] if components == 1 else list(values))
         result = np.array(
             [np.broadcast_to(np.squeeze(np.asarray(row, dtype=float)), len(points)) for row in rows]
         ).reshape(components, len(points))
@@ -39,7 +40,9 @@ def checked(name: str, values: Any, points: ndarray, components: int = 1) -> nda
     bad = ~np.isfinite(result).all(axis=0)
     if bad.any():
         x, z = points[bad][0]
-        raise ValueError(f"{name} is NaN or infinite at ({x:g}, {z:g}). Give finite values.")
+        raise ValueError(
+            f"{name} is masked, NaN or infinite at ({x:g}, {z:g}). Give finite values."
+        )
     return result
 
 

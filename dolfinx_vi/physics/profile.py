@@ -27,11 +27,11 @@ def as_profile(name: str, source: ProfileLike) -> Profile:
         return lambda z: np.full(np.shape(z), constant)
 
     def profile(z: ArrayLike) -> np.ndarray:
-        heights = np.array(z, dtype=float).ravel()
+        heights = np.array(checks.nan_where_masked(z), dtype=float).ravel()
         if heights.size == 0:
             return np.empty(np.shape(z))
         try:
-            values = np.asarray(source(heights))
+            values = np.asarray(checks.nan_where_masked(source(heights)))
         except (TypeError, ValueError):  # It takes scalars only, as `math.exp` and `if` do.
             values = np.array([_at_one_height(name, source, h) for h in np.ravel(z).tolist()])
         if values.shape not in ((), heights.shape) or values.dtype.kind not in "fiu":
@@ -46,7 +46,7 @@ def as_profile(name: str, source: ProfileLike) -> Profile:
 
 def _at_one_height(name: str, source: Callable[[float], Any], z: float) -> Any:
     try:
-        return source(float(z))
+        return checks.nan_where_masked(source(float(z)))
     except (ArithmeticError, ValueError) as error:
         raise ValueError(f"{name} cannot be evaluated at z = {z:g}: {error}") from error
 

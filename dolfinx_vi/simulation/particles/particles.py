@@ -143,7 +143,7 @@ class Particles:
 
 def _checked(points: np.typing.ArrayLike) -> ndarray:
     try:
-        array = np.array(points, dtype=np.float64, ndmin=2)
+        array = np.array(checks.nan_where_masked(points), dtype=np.float64, ndmin=2)
     except (TypeError, ValueError):
         array = np.empty((0, 0))
     if array.shape[1:] != (2,) or not array.size or not np.isfinite(array).all():
