@@ -78,7 +78,9 @@ def test_terrain_and_size():
         vi.terrain_channel(np.zeros_like, 2.0, 1.0, aloft(0.3))
 
 
-@pytest.mark.parametrize("kind", [vi.Particles, lambda points: vi.Probes("unused.csv", points)])
-def test_points(kind):
+def test_points(grid, tmp_path):
+    points = np.ma.masked_greater([[0.5, 0.5], [1.5, 0.5]], 1)
     with pytest.raises(ValueError, match="finite numbers"):
-        kind(np.ma.masked_greater([[0.5, 0.5], [1.5, 0.5]], 1))
+        vi.Particles(vi.Boussinesq(grid, AIR), points)
+    with pytest.raises(ValueError, match="finite numbers"):
+        vi.Probes(tmp_path / "probes.csv", points)

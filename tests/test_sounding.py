@@ -36,6 +36,20 @@ wind direction_degree,wind speed_m/s
 700.0,3020, -1.0,-20.0,   ,
 500.0,5620,-18.0,-30.0, 90, 5.144
 """
+SPC = """\
+%TITLE%
+ XXX   200101/0000
+
+   LEVEL       HGHT       TEMP       DWPT       WDIR       WSPD
+-------------------------------------------------------------------
+%RAW%
+ 1000.00,     90.00,  -9999.00,  -9999.00,  -9999.00,  -9999.00
+  970.00,    350.00,     20.00,     12.00,    270.00,     20.00
+  850.00,   1470.00,     12.00,      5.00,    270.00,     30.00
+  700.00,   3070.00,      2.00,     -8.00,  -9999.00,  -9999.00
+  500.00,   5700.00,    -15.00,    -30.00,    270.00,     50.00
+%END%
+"""
 INDICES = "Station information and sounding indices\n Station number: 0\n Lifted index: ******\n"
 
 
@@ -61,6 +75,22 @@ def test_wyoming(read, text):
     np.testing.assert_allclose(wind, [[10.289, 0, -5.144], [0, 20.578, 0]], atol=1e-3)
     assert background.density(0) == pytest.approx(95000 / (287 * 288.15), rel=1e-4)
     assert "4 levels from 0 to 5120 m above the ground at 500 m" in repr(background)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        SPC,
+        SPC + "----- Parcel Information-----\n LPL: P=970 T=68F\n 0-1 km 20 30\n",
+        "PRES,HGHT,TEMP,DWPT,WDIR,WSPD" + SPC.split("%")[4],
+    ],
+)
+def test_spc_text_is_in_knots(read, text):
+    background = read(text)
+    assert "ground at 350 m" in repr(background)
+    assert background.theta(0) == pytest.approx(295.71, abs=0.005)
+    assert background.wind([0, 5350])[0] == pytest.approx([10.29, 25.72], abs=0.005)
+    assert background.surface_pressure == pytest.approx(97000)
 
 
 def test_input_sounding(read):
@@ -160,6 +190,7 @@ def test_both_formats_of_a_real_ascent_agree():
     [
         ("cm1_input_sounding_dunion_MT", 40000, 1010.881),
         ("cm1_input_sounding_trier", 40000, 800.5215),
+        ("spc_BNA_2014072800.txt", 26850 - 210, 223.65 * (1000 / 20) ** (2 / 7)),
         ("wyoming_BOI_2010120912.csv", 32485 - 874, 216.25 * (1000 / 7.5) ** (2 / 7)),
     ],
 )

@@ -66,6 +66,59 @@ def test_a_table_without_header(read, title, rows):
     assert (sounding.heights.tolist(), sounding.theta.tolist()) == ([0, 900], [288.5, 293])
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        "zkm thetav",
+        "# zkm thetav",
+        "zkm thetav\n----------",
+        "zkm thetav\n# made by hand last week",
+        "Hoehe ueber Grund,Potentielle Temperatur",
+        "Hoehe ueber Grund   Potentielle Temperatur",
+        "level (hft) thv (K)",
+        "theta against height",
+        "# column 1 is in km\n# made by hand last week",
+    ],
+)
+def test_an_unknown_header_is_not_taken_for_a_title(read, header):
+    with pytest.raises(ValueError, match=r"line 1: .* is not guessed"):
+        read(f"{header}\n0 290\n1 293\n5 310")
+
+
+@pytest.mark.parametrize(
+    "fill",
+    [
+        "9999.0",
+        "999",
+        "999.9",
+        "-999.9",
+        "99999",
+        "9.999e3",
+        "9.96921e36",
+        "1e20",
+        "-1e34",
+        "-9.99e-29",
+        "32767",
+        "-1",
+    ],
+)
+def test_fill_values_are_missing(read, fill):
+    rows = f"0,290,1\n2000,296,{fill}\n5000,310,3\n6000,{fill},4"
+    sounding = read(f"# _FillValue = -1\nz,theta,u\n{rows}")
+    np.testing.assert_equal(sounding.theta, [290, 296, 310, np.nan])
+    np.testing.assert_equal(sounding.u, [1, np.nan, 3, 4])
+    assert any("θ is missing on line 6" in remark for remark in sounding.remarks)
+
+
+def test_nines_are_data_only_where_they_fit(read):
+    sounding = read("z theta\n0 290\n999 293\n9999 296\n3000 299\n99999 302")
+    assert sounding.heights.tolist() == [0, 999, 3000]
+    sounding = read("z p T u\n0 999.0 290 90\n999 890 284 99\n5000 540 255 9\n9999 260 220 99.9")
+    assert sounding.heights.tolist() == [0, 999, 5000, 9999]
+    assert sounding.surface_pressure == pytest.approx(99900)
+    np.testing.assert_equal(sounding.u, [90, 99, 9, np.nan])
+
+
 @pytest.mark.parametrize("mark", ["", "NaN", "#N/A", "-9999", "-999.0", "*****", "-"])
 def test_missing_values_are_bridged_and_reported(read, mark):
     sounding = read(f"z,theta,u\n0,300,{mark}\n100,{mark},3\n{mark},301,4\n400,304,5")
@@ -79,6 +132,7 @@ def test_missing_values_are_bridged_and_reported(read, mark):
     ("content", "remark"),
     [
         ("z,theta,breeze\n" + ROWS, "no column is named u.*'breeze'"),
+        ("Made up last week\n0 300\n900 305", "line 1 is taken as a title"),
         (CLEAN + "15000,380,\n", "the wind ends at z = 11000 m"),
         ("z p T\n0 1000 290\n900 900 285\n897 900 285\n2000 790 280", "not rise on line 4"),
     ],
@@ -97,7 +151,7 @@ def test_what_is_not_used_is_reported(read, content, remark):
         (CLEAN.replace("1250", "12500"), "line 4: the height 11000 m is not above 12500"),
         (CLEAN + "11000,330,20", "line 5: .* each height once"),
         (CLEAN.replace("288.5", "15"), "line 2: theta = 15 K is not possible"),
-        (CLEAN.replace(",4", ",999"), "line 3: u = 999 m/s is not possible"),
+        (CLEAN.replace(",4", ",400"), "line 3: u = 400 m/s is not possible"),
         ("z (furlong),theta,u\n" + ROWS, "line 1: .* unknown unit 'furlong'"),
         ("z,T,u\n" + ROWS, "line 1: temperature needs a pressure"),
         ("z,theta,speed\n0,300,1\n9,301,2", "line 1: wind needs both"),
@@ -113,7 +167,17 @@ def test_what_is_not_used_is_reported(read, content, remark):
         ("Dear reader", "line 1: .* The formats are"),
         ("<html>Too busy</html>", "web page holds no sounding"),
         ("\n", "empty"),
-        pytest.param(gzip.compress(CLEAN.encode(), mtime=0), "not a text file", id="packed"),
+        pytest.param(gzip.compress(CLEAN.encode(), mtime=0), "gzip archive", id="packed"),
+        (b"\x01\x02\x03", "not a text file"),
+        (b"CDF\x01\x00\x00", "NetCDF"),
+        (b"\x89HDF\r\n\x1a\n\x00", "NetCDF-4"),
+        (b"GRIB\x00\x00\x00\x02", "GRIB"),
+        (b"IUSK01 KWBC\r\r\nBUFR\x00\x10\x00\x04", "BUFR"),
+        (b"PK\x03\x04\x14\x00[Content_Types].xml", "Excel"),
+        ("#USM00072357 1999 05 04 00 2302  2\n21 -9999  95900B  345   222B", "IGRA2"),
+        ("SNPARM = PRES;TMPC;HGHT\nSTID = OUN\nPRES TMPC HGHT\n959.0 22.2 345.0", "BUFKIT"),
+        ("%RAW%\n970, 350, 20, 12, 270\n%END%", "line 2: 5 value"),
+        ("%RAW%\n%END%\n%RAW%", "line 3: a second sounding"),
         pytest.param(b"1" * (SIZE_LIMIT + 1), "limit of 4 MB", id="huge"),
         pytest.param(b"1 300\n" * 50_001, "limit of 50000 lines", id="long"),
     ],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -17,10 +18,12 @@ from ..parallel import on_root, raising_together
 from .calculus import Integral, derivative
 from .profile import Profile, ProfileLike, WindLike, as_profile, as_wind
 from .sounding.air import GRAVITY, HEAT_CAPACITY, KAPPA, REFERENCE_PRESSURE
+from .sounding.cast import read_cast
 from .sounding.formats import read_sounding
-from .sounding.levels import Sounding
+from .sounding.levels import Curve
 
 _CHECKED_HEIGHTS = 4097
+_WATER_THETA = 300.0  # θ₀ of an ocean. Boussinesq flows do not depend on it.
 _BAD_THETA = "Give the whole potential temperature, not a perturbation, or change the domain."
 _BAD_BUOYANCY = "Buoyancy must be finite and above −g."
 _BAD_DENSITY = "Change the profile or the height of the domain."
@@ -42,7 +45,7 @@ class Background:
         wind: u or (u, v), as numbers or functions of z, or one function that returns either.
 
     Attributes:
-        reference_theta: θ₀ of a background made by `from_buoyancy`, otherwise None.
+        reference_theta: θ₀ of a background made by `from_buoyancy` or `from_cast`, or None.
     """
 
     def __init__(
@@ -76,7 +79,7 @@ class Background:
         self._slope: Profile = partial(derivative, self._theta)
         self._integral_of_inverse: Profile = Integral(lambda z: 1 / self._theta(z))
         self._description = "given profiles"
-        self._must_fit_in: Sounding | None = None
+        self._require_fit: Callable[[float, float], None] | None = None
 
     @classmethod
     def neutral(
@@ -147,7 +150,7 @@ class Background:
         cls,
         buoyancy: ProfileLike,
         *,
-        reference_theta: float = 300.0,
+        reference_theta: float = _WATER_THETA,
         density: float = 1025.0,
         g: float = GRAVITY,
         cp: float = HEAT_CAPACITY,
@@ -183,7 +186,7 @@ class Background:
         cp: float = HEAT_CAPACITY,
         gas_constant: float | None = None,
     ) -> Self:
-        """Read θ and the wind from a WRF/CM1, Wyoming or plain table file. Collective.
+        """Read θ and the wind from a WRF/CM1, Wyoming, SPC or plain table file. Collective.
 
         z = 0 is the ground, u is eastward and moisture is ignored. Rank 0 reads the file, and
         warns of unstable layers, which it keeps, and of levels that it cannot use.
@@ -202,9 +205,7 @@ class Background:
         """
         ground = None if ground is None else checks.finite("ground", ground)
         sounding = on_root(comm, lambda: read_sounding(Path(path).expanduser(), ground))
-        with raising_together(comm):  # A filter can turn the warning into an error.
-            for remark in sounding.remarks if comm.rank == 0 else ():
-                warnings.warn(f"In the sounding {sounding.name}, {remark}", stacklevel=2)
+        _warn(comm, f"the sounding {sounding.name}", sounding.remarks)
         if surface_pressure is None:
             surface_pressure = sounding.surface_pressure or REFERENCE_PRESSURE
         theta = sounding.curve(sounding.theta, rising=True)
@@ -213,8 +214,46 @@ class Background:
             surface_pressure=surface_pressure, g=g, cp=cp, gas_constant=gas_constant,
         )  # fmt: skip
         self._slope = theta.slope
-        self._must_fit_in = None if extend else sounding
+        self._require_fit = None if extend else sounding.require_span
         self._description = str(sounding)
+        return self
+
+    @classmethod
+    def from_cast(
+        cls,
+        path: str | PathLike[str],
+        *,
+        comm: MPI.Intracomm = MPI.COMM_WORLD,
+        extend: bool = False,
+        surface: float = 0.0,
+        mix_unstable: bool = False,
+        g: float = GRAVITY,
+        wind: WindLike | None = None,
+    ) -> Self:
+        """Read an ocean from a plain table, a CastAway CSV or a Sea-Bird `.cnv`. Collective.
+
+        The file gives depth or pressure, with potential density or with temperature and salinity
+        (through TEOS-10). The result is like that of `from_buoyancy`, with b = 0 at the top of the
+        cast. Rank 0 reads the file, and warns of unstable layers and of rows that it leaves out.
+
+        Args:
+            path: The file. Its format is told from its content.
+            comm: The ranks that call.
+            extend: Allow a domain that reaches beyond the levels, though not out of the water.
+                There b goes on linearly, or stays constant if the end layer is unstable.
+            surface: The z of the sea surface; for a `channel`, its height.
+            mix_unstable: Mix the unstable layers until N² ≥ 0, instead of keeping them.
+            g: Acceleration of gravity.
+            wind: The current, in any form that `Background` takes.
+        """
+        surface, g = checks.finite("surface", surface), checks.positive("g", g)
+        cast = on_root(comm, lambda: read_cast(Path(path).expanduser(), surface, mix_unstable))
+        _warn(comm, f"the cast {cast.name}", cast.remarks)
+        buoyancy = Curve(cast.heights, g * cast.lightness, rising=True)
+        self = cls.from_buoyancy(buoyancy, density=cast.density, g=g, wind=wind)
+        self._slope = lambda z: _WATER_THETA / g * buoyancy.slope(z)
+        self._require_fit = cast.require_water if extend else cast.require_span
+        self._description = str(cast)
         return self
 
     def theta(self, z: ArrayLike) -> np.ndarray:
@@ -237,14 +276,14 @@ class Background:
         return self._wind[0](z), self._wind[1](z)
 
     def buoyancy_frequency_squared(self, z: ArrayLike) -> np.ndarray:
-        """N² = (g/θ̄) dθ̄/dz; db/dz for a background made by `from_buoyancy`."""
+        """N² = (g/θ̄) dθ̄/dz; db/dz for one made by `from_buoyancy` or `from_cast`."""
         return np.asarray(self.g * self._slope(z) / (self.reference_theta or self.theta(z)))
 
     def check(self, bottom: float, top: float) -> None:
         """Raise ValueError unless this background can fill the heights from `bottom` to `top`."""
         bottom, top = checks.finite("bottom", bottom), checks.finite("top", top)
-        if self._must_fit_in is not None:
-            self._must_fit_in.require_span(bottom, top)
+        if self._require_fit is not None:
+            self._require_fit(bottom, top)
         z = np.linspace(bottom, top, _CHECKED_HEIGHTS)
         with np.errstate(all="ignore"):
             remedy = _BAD_THETA if self.reference_theta is None else _BAD_BUOYANCY
@@ -260,6 +299,12 @@ class Background:
     def __repr__(self) -> str:
         density = "ideal-gas" if self._density is None else "given"
         return f"Background({self._description}; {density} density, g={self.g:g}, cp={self.cp:g})"
+
+
+def _warn(comm: MPI.Intracomm, source: str, remarks: list[str]) -> None:
+    with raising_together(comm):  # A filter can turn the warning into an error.
+        for remark in remarks if comm.rank == 0 else ():
+            warnings.warn(f"In {source}, {remark}", stacklevel=3)
 
 
 def _require_positive(name: str, z: np.ndarray, values: np.ndarray, remedy: str) -> None:

@@ -21,7 +21,7 @@ def as_profile(name: str, source: ProfileLike) -> Profile:
         if np.ndim(source) > 0:
             raise ValueError(
                 f"{name} must be a number or a function of height, not a list of values. "
-                "Interpolate them, or read a table with Background.from_sounding."
+                "Interpolate them, or read a table with Background.from_sounding or from_cast."
             )
         constant = checks.finite(name, source)
         return lambda z: np.full(np.shape(z), constant)

@@ -1,1 +1,1 @@
-"""Files that tabulate a background: their formats, decoding and checks."""
+"""Files that tabulate a background, soundings and ocean casts: their formats and checks."""

@@ -7,9 +7,9 @@ import numpy as np
 from .air import GRAVITY, HEAT_CAPACITY, KAPPA, REFERENCE_PRESSURE
 from .levels import Sounding
 from .table import Table
+from .text import listed
 
 _HEIGHT_ERROR = 50.0  # Metres by which neighbouring levels of a radiosonde can be out of order.
-_MOST_LISTED = 20
 
 
 def upwards(table: Table, remarks: list[str]) -> Table:
@@ -87,8 +87,3 @@ def _pressure_at(
     exner_gain = GRAVITY * (z[nearest] - height) / (HEAT_CAPACITY * layer_theta)
     ratio = 1 + exner_gain / (pressure[nearest] / REFERENCE_PRESSURE) ** KAPPA
     return float(pressure[nearest] * max(ratio, 0.0) ** (1 / KAPPA))
-
-
-def listed(items: list[str]) -> str:
-    more = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
-    return ", ".join(items[:_MOST_LISTED]) + more

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-_ROUND_OFF = 1e-6  # Metres by which a mesh may miss the height it was meant to have.
+ROUND_OFF = 1e-6  # Metres by which a mesh may miss the height it was meant to have.
 
 
 class Curve:
@@ -37,6 +37,12 @@ class Curve:
 
     def _outer_slope(self, z: ArrayLike) -> np.ndarray:
         return np.where(np.less(z, self._ends[0]), *self._outer_slopes)
+
+
+def falling_layers(z: np.ndarray, values: np.ndarray) -> list[tuple[float, float, float]]:
+    """The bottom, the top and the fall of each layer where `values` fall with height."""
+    edges = np.flatnonzero(np.diff(np.diff(values) < 0, prepend=False, append=False))
+    return [(z[a], z[b], values[a] - values[b]) for a, b in edges.reshape(-1, 2)]
 
 
 @dataclass(frozen=True)
@@ -73,20 +79,18 @@ class Sounding:
     def unstable_layers(self) -> list[tuple[float, float, float]]:
         """The bottom, the top and the fall in θ of each layer where θ falls with height."""
         known = ~np.isnan(self.theta)
-        z, theta = self.heights[known], self.theta[known]
-        edges = np.flatnonzero(np.diff(np.diff(theta) < 0, prepend=False, append=False))
-        return [(z[a], z[b], theta[a] - theta[b]) for a, b in edges.reshape(-1, 2)]
+        return falling_layers(self.heights[known], self.theta[known])
 
     def require_span(self, bottom: float, top: float) -> None:
         """Refuse a domain that reaches beyond the levels."""
         lowest, highest = self.span
         extend = "pass extend=True to Background.from_sounding to continue θ linearly"
-        if top > highest + _ROUND_OFF:
+        if top > highest + ROUND_OFF:
             raise ValueError(
                 f"The sounding {self.name} ends at z = {highest:g} m, below the top of the domain "
                 f"at {top:g} m. Lower the lid, use a higher sounding, or {extend}."
             )
-        if bottom < lowest - _ROUND_OFF:
+        if bottom < lowest - ROUND_OFF:
             raise ValueError(
                 f"The sounding {self.name} starts at z = {lowest:g} m, above the bottom of the "
                 f"domain at {bottom:g} m. Raise the terrain, or {extend}."

@@ -1,4 +1,4 @@
-"""Finds the table in a file, with or without a header, and reads it in SI units."""
+"""Finds the table in a file, with or without a header, and reads it in working units."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from . import cells
 from .cells import DELIMITERS, SPACES
-from .columns import Column, headings, is_sentence, recognise
+from .columns import AIR, Column, Vocabulary, is_sentence
+from .fills import Fills
 from .text import Line
 
 type Row = tuple[Line, list[str]]
@@ -20,19 +21,21 @@ _MOST_TITLE_LINES = 200
 
 @dataclass
 class Table:
-    """Columns in SI units by quantity, with NaN for missing values, and the line of each row."""
+    """Converted columns by quantity, with NaN for missing values, and the line of each row."""
 
     lines: list[Line]
     values: dict[str, np.ndarray]
 
     @classmethod
-    def of(cls, rows: list[Row], columns: dict[int, Column], notation: cells.Notation) -> Table:
-        values = {column.quantity: np.empty(len(rows)) for column in columns.values()}
-        for k, (line, row) in enumerate(rows):
-            for place, column in columns.items():
-                number = notation.read(line, column.quantity, row[place])
-                values[column.quantity][k] = column.to_si(line, number)
-        return cls([line for line, _ in rows], values)
+    def of(
+        cls, rows: list[Row], columns: dict[int, Column], notation: cells.Notation, fills: Fills
+    ) -> Table:
+        lines, values = [line for line, _ in rows], {}
+        for place, column in columns.items():
+            numbers = [notation.read(line, column.quantity, row[place]) for line, row in rows]
+            measured = fills.blanked(column, numbers, lines)
+            values[column.quantity] = np.array(list(map(column.converted, lines, measured)))
+        return cls(lines, values)
 
     def __getitem__(self, quantity: str) -> np.ndarray:
         return self.values.get(quantity, np.full(len(self.lines), np.nan))
@@ -44,23 +47,33 @@ class Table:
 
 @dataclass
 class Header:
-    """A line that names a height and a temperature or potential temperature."""
+    """A line that names the columns, such as a height and a temperature."""
 
     line: Line
     delimiter: str
     names: list[str]
+    columns: dict[int, Column]
+    vocabulary: Vocabulary
 
     @classmethod
-    def of(cls, line: Line) -> Header | None:
+    def of(cls, line: Line, vocabulary: Vocabulary) -> Header | None:
         bare = Line(line.number, re.sub(r"^\s*[#!%/]+", lambda m: " " * len(m[0]), line.text))
         for delimiter in (";", "|", "\t", ",", SPACES):
             if delimiter == SPACES and is_sentence(bare.text):
                 break
-            names = headings(bare.text) if delimiter == SPACES else cells.split(bare, delimiter)
-            found = {column.quantity for name in names if (column := recognise(name))}
-            if "height" in found and found & {"theta", "temperature"}:
-                return cls(line, delimiter, cells.trimmed(names))
+            spaced = delimiter == SPACES
+            names = vocabulary.headings(bare.text) if spaced else cells.split(bare, delimiter)
+            known = {
+                k: found for k, name in enumerate(names) if (found := vocabulary.recognise(name))
+            }
+            header = cls(line, delimiter, cells.trimmed(names), known, vocabulary)
+            if vocabulary.is_header(header.quantities):
+                return header
         return None
+
+    @property
+    def quantities(self) -> list[str]:
+        return [column.quantity for column in self.columns.values()]
 
     def split(self, line: Line) -> list[str]:
         """Cut a line into one cell for each name."""
@@ -94,19 +107,20 @@ def is_comment(line: Line) -> bool:
     return text.startswith(_COMMENT) and not text.startswith("#N/A")
 
 
-def find_header(lines: list[Line]) -> Header | None:
+def find_header(lines: list[Line], vocabulary: Vocabulary = AIR) -> Header | None:
     """Take the last header above the numbers: a title can look like one too."""
     header = None
     for line in lines[:_MOST_TITLE_LINES]:
         if header and _holds_numbers(line) and not is_comment(line):
             break
-        header = Header.of(line) or header
+        header = Header.of(line, vocabulary) or header
     return header
 
 
-def read_under(header: Header, lines: list[Line]) -> Table:
+def read_under(header: Header, lines: list[Line], fills: Fills) -> Table:
     """Read the columns that a header names."""
-    columns = {k: column for k, name in enumerate(header.names) if (column := recognise(name))}
+    needed = header.vocabulary.needed(header.quantities)
+    columns = {k: column for k, column in header.columns.items() if column.quantity in needed}
     quantities = [column.quantity for column in columns.values()]
     if repeated := [quantity for quantity in quantities if quantities.count(quantity) > 1]:
         raise header.line.error(f"two columns hold {repeated[0]}. Remove or rename one.")
@@ -115,17 +129,19 @@ def read_under(header: Header, lines: list[Line]) -> Table:
         units = header.split(Line(body[0].number, re.sub("[#!]", " ", body.pop(0).text)))
         columns = {k: column.in_unit(units[k]) for k, column in columns.items()}
     for column in columns.values():
-        column.to_si(header.line, np.nan)  # An unknown unit is the header's fault.
+        column.converted(header.line, np.nan)  # An unknown unit is the header's fault.
+        if column.quantity == "conductivity" and not column.unit:
+            raise header.line.error("conductivity needs its unit, as in 'conductivity (S/m)'.")
     rows = [(line, header.split(_uncommented(line))) for line in body]
     notation = cells.Notation((row[k] for _, row in rows for k in columns), header.delimiter)
-    return Table.of(rows, columns, notation)
+    return Table.of(rows, columns, notation, fills)
 
 
 def _body(lines: list[Line], header: Header) -> list[Line]:
     """Leave out rules, comments, repeats of the header, and the text below the table."""
     for k, line in enumerate(lines):
         if "station i" in line.text.lower():  # Wyoming's list of indices.
-            if second := find_header(lines[k:]):
+            if second := find_header(lines[k:], header.vocabulary):
                 raise second.line.error("a second sounding starts here. Keep one in the file.")
             lines = lines[:k]
             break
@@ -143,8 +159,7 @@ def _body(lines: list[Line], header: Header) -> list[Line]:
 def _is_units(line: Line, header: Header) -> bool:
     units = cells.trimmed(cells.split(Line(0, line.text.lstrip("#! ")), header.delimiter))
     return len(units) == len(header.names) and any(
-        (column := recognise(name)) and unit and column.in_unit(unit).conversion
-        for name, unit in zip(header.names, units, strict=True)
+        units[k] and column.in_unit(units[k]).conversion for k, column in header.columns.items()
     )
 
 

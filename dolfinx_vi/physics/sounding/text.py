@@ -12,6 +12,7 @@ from typing import NamedTuple
 SIZE_LIMIT = 4_000_000
 LINE_LIMIT = 50_000
 WIDTH_LIMIT = 2_000
+_MOST_LISTED = 20
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it starts with.
@@ -32,10 +33,16 @@ class Line(NamedTuple):
         return ValueError(f"line {self.number}: {problem}")
 
 
+def listed(items: list[str]) -> str:
+    """Join items for a message, which stays short however many there are."""
+    more = f" and {len(items) - _MOST_LISTED} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(items[:_MOST_LISTED]) + more
+
+
 def read_lines(path: Path) -> list[Line]:
     """Read the lines that hold something; of a web page, only the preformatted ones."""
     if not path.exists():
-        raise FileNotFoundError(f"The sounding file {path} does not exist.")
+        raise FileNotFoundError(f"The file {path} does not exist.")
     if not path.is_file():
         raise ValueError("this is a folder or a device. Give the path of a text file.")
     with path.open("rb") as file:
@@ -56,7 +63,7 @@ def read_lines(path: Path) -> list[Line]:
 
 
 def _too_large(limit: str) -> ValueError:
-    return ValueError(f"the file is over the limit of {limit}. Keep one ascent, or thin it.")
+    return ValueError(f"the file is over the limit of {limit}. Keep one profile, or thin it.")
 
 
 def _decode(data: bytes) -> str:
