@@ -50,13 +50,24 @@ def test_the_step_prints_what_is_asked_and_only_while_it_solves(grid, capfd, opt
 
 
 def test_options_reach_the_methods_that_take_over(grid, capfd):
-    simulation(grid, 0.25, {"snes_anderson_m": 7, "snes_view": None}).run(0.25)
-    assert "Number of stored past updates: 7" in capfd.readouterr().out
+    options = {"snes_anderson_m": 7, "snes_anderson_monitor": True, "snes_view": None}
+    simulation(grid, 0.25, options).run(0.25)
+    printed = capfd.readouterr().out
+    assert "Number of stored past updates: 7" in printed
     # Anderson's method cannot converge in so few evaluations, so Newton's gets its turn.
     options = {"snes_max_funcs": 8, "ksp_max_it": 1, "ksp_converged_reason": None}
     with pytest.raises(vi.StepError, match=r"Newton solve failed.*Raise ksp_max_it from 1,"):
         simulation(grid, 2.0, options).run(2.0)
     assert "vi_step_newton_ solve did not converge" in capfd.readouterr().out
+
+
+def test_a_log_goes_on_when_anderson_takes_over(grid, tmp_path):
+    reasons, norms = tmp_path / "reasons.txt", tmp_path / "norms.txt"
+    options = {"snes_converged_reason": f":{reasons}", "snes_monitor": f":{norms}"}
+    simulation(grid, 0.25, options).run(0.5)
+    outcomes = ["did not converge" in line for line in reasons.read_text().splitlines()]
+    assert outcomes == [True, False, False]
+    assert norms.read_text().count(" 0 SNES Function norm") == 3
 
 
 @pytest.mark.parametrize(
@@ -84,6 +95,7 @@ def test_the_pressure_solver_obeys_its_options_and_reports_failure(grid, shared_
         ({"mat_mumps_icntl_14": 37}, "package used to perform factorization: mumps"),
         ({"pc_gamg_threshold": 0.03}, "type: gamg"),
         ({"mg_coarse_sub_pc_type": "cholesky"}, "type: cholesky"),
+        ({"ksp_rtol": 1e-9}, "relative=1e-09"),
         ({"ksp_gmres_restart": 17}, "restart=17"),
     ]
     for number, (options, printed) in enumerate(cases):
@@ -121,6 +133,14 @@ def test_a_failed_wave_solve_or_newton_solve_is_named(grid):
         long_steps.run(5.0)
     with pytest.raises(vi.StepError, match=r"Newton solve failed.*simulation's petsc_options"):
         simulation(grid, 0.25, {"snes_type": "newtonls", "ksp_max_it": 1}).run(0.25)
+
+
+def test_an_inexact_solver_projects_to_round_off_or_says_that_it_cannot(grid):
+    loose = warm(grid, {"pc_type": "jacobi", "ksp_rtol": 0.1})
+    loose.set(velocity=lambda x: (x[1], x[0]))
+    assert loose.diagnostics()["divergence"] < 1e-9
+    with pytest.raises(RuntimeError, match=r"jacobi\) leaves a divergence.*more exact solver"):
+        warm(grid, {"ksp_type": "preonly", "pc_type": "jacobi"}).set(velocity=(0, 1))
 
 
 def test_a_nan_in_the_flow_is_not_blamed_on_the_ksp(grid):

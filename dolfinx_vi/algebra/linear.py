@@ -46,11 +46,14 @@ class LinearSolver:
         note_costly(self)
         self._matrix, self._name, self._prefix, self._python_pc = matrix, name, prefix, python_pc
         self._where = where or f"PETSC_OPTIONS, with the prefix -{prefix}"
-        self.ksp = PETSc.KSP().create(matrix.comm)
-        self._read_late = options.configure(
-            prefix, defaults, chosen, lambda: self._set_up(self.ksp, prefix)
-        )
+        self.ksp, self._read_late = self._make_ksp(defaults, chosen)
         given = options.all_given(prefix, chosen)
+        wants_iteration = any(name.startswith("ksp_") for name in self._read_late)
+        if wants_iteration and self.ksp.getType() == "preonly" and "ksp_type" not in given:
+            # A direct solver reads no tolerance. As a preconditioner it takes one iteration.
+            defaults = {**defaults, "ksp_type": "gmres"}
+            self.ksp.destroy()
+            self.ksp, self._read_late = self._make_ksp(defaults, chosen)
         solver = f"{name} solver ({_method(self.ksp)})"
         options.refuse_unknown(self._read_late, given, [defaults], self._trial_solve, solver)
 
@@ -70,6 +73,11 @@ class LinearSolver:
         if right.norm() < _BLOWN_UP:
             raise LinearSolveError(describe_failure(self.ksp, self._name, self._where))
         solution.array_w[:] = float("nan")
+
+    def _make_ksp(self, defaults: Options, chosen: Options) -> tuple[PETSc.KSP, Options]:
+        """Return a KSP that is set up, and those of the `chosen` options that it has not read."""
+        ksp, prefix = PETSc.KSP().create(self._matrix.comm), self._prefix
+        return ksp, options.configure(prefix, defaults, chosen, lambda: self._set_up(ksp, prefix))
 
     def _set_up(self, ksp: PETSc.KSP, prefix: str) -> None:
         ksp.setOptionsPrefix(prefix)

@@ -47,6 +47,13 @@ def prints_to_file(name: str, value: object) -> bool:
     return bool(_PRINTING.search(name) and _NAMES_A_FILE.match(str(value)))
 
 
+def appending(viewer: object) -> object:
+    """Turn a printing option's "kind:file:format" into one that keeps what the file holds."""
+    if not _NAMES_A_FILE.match(str(viewer)):
+        return viewer
+    return ":".join([*f"{viewer}:".split(":")[:3], "append"])
+
+
 @contextmanager
 def in_database(prefix: str, defaults: Options, chosen: Options) -> Iterator[None]:
     """Put options in PETSc's database while a solver reads them.
@@ -114,7 +121,8 @@ def refuse_unknown(
         try:
             solve(_TRIAL_PREFIX)
         except PETSc.Error as error:
-            if error.ierr not in _NOT_CONVERGED:
+            # A few printing options are switches. To balk at a file name, PETSc has read them.
+            if error.ierr not in _NOT_CONVERGED and os.devnull not in str(error):
                 raise
 
     settings = {name: value for name, value in given.items() if not _PRINTING.search(name)}
@@ -123,7 +131,9 @@ def refuse_unknown(
         for name, value in unread.items()
     }
     for defaults in methods:
-        if unknown:
+        before = None
+        while unknown and unknown != before:  # Again, in case a trial stopped at a switch.
+            before = unknown
             unknown = configure(_TRIAL_PREFIX, {**defaults, **settings}, unknown, trial)
     if unknown:
         raise ValueError(

@@ -10,7 +10,7 @@ from scipy import sparse
 from ..mesh.patch import Patch
 from ..parallel import reduce
 from . import kernels, petsc, stencils
-from .linear import LinearSolver
+from .linear import LinearSolveError, LinearSolver
 from .options import all_given
 from .substructuring import Substructuring
 
@@ -33,6 +33,9 @@ _IMPLIED = {
     ("ksp_gmres_",): {"ksp_type": "gmres"},
     ("ksp_cg_",): {"ksp_type": "cg"},
 }
+# The divergence that a projection aims at and the most that it may leave, relative to the flux.
+_ROUND_OFF, _MOST_DIVERGENCE = 1e-12, 1e-9
+_MOST_EXTRA_SOLVES = 200
 _PACKAGES_WITH_CHOLESKY = ("petsc", "cholmod", "mumps")
 
 
@@ -128,7 +131,34 @@ class Projection:
         kernels.apply_correction(cells, self._mobility, self._correction, multiplier, flux)
 
     def project(self, flux: np.ndarray) -> None:
-        """Remove the divergent part of `flux`, to round-off with any solver. Collective."""
+        """Remove the divergent part of `flux`, to round-off with any solver. Collective.
+
+        Raises:
+            LinearSolveError: If the KSP fails, or is too inexact to get there.
+        """
+        own = flux[: self._patch.facets.owned]
+        size = float(reduce(self._patch.cells.comm, np.abs(own).max(initial=0), MPI.MAX))
         for _ in range(2 if self.ksp.getType() == "preonly" else 3):
-            self.correct(flux, np.zeros_like(flux), np.zeros_like(self._correction))
-        self._patch.facets.update(flux)
+            divergence = self._reduce_divergence(flux)
+        # A solver that a user has made inexact reports success all the same.
+        for _ in range(_MOST_EXTRA_SOLVES):
+            if not _ROUND_OFF * size < divergence < np.inf:
+                break
+            divergence = self._reduce_divergence(flux)
+        if not divergence <= _MOST_DIVERGENCE * size:
+            raise LinearSolveError(
+                f"The pressure solve failed: its KSP (ksp_type {self.ksp.getType()}, pc_type "
+                f"{self.ksp.pc.getType()}) leaves a divergence of {divergence / size:.1g} of the "
+                "flux. Look at grid.quality(), or choose a more exact solver in the model's "
+                "petsc_options."
+            )
+
+    def _reduce_divergence(self, flux: np.ndarray) -> float:
+        """Solve once, and return the greatest net outflow that is left in any cell."""
+        patch = self._patch
+        self.correct(flux, np.zeros_like(flux), np.zeros_like(self._correction))
+        patch.facets.update(flux)
+        own = slice(patch.cells.owned)
+        outflow = np.abs((patch.signs[own] * flux[patch.cell_facets[own]]).sum(axis=1))
+        greatest = np.nan_to_num(outflow, nan=np.inf, posinf=np.inf).max(initial=0)
+        return float(reduce(patch.cells.comm, greatest, MPI.MAX))

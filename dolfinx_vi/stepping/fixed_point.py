@@ -13,7 +13,14 @@ from petsc4py import PETSc
 
 from ..algebra import petsc
 from ..algebra.linear import LinearSolveError, describe_failure
-from ..algebra.options import all_given, configure, in_database, prints_to_file, refuse_unknown
+from ..algebra.options import (
+    all_given,
+    appending,
+    configure,
+    in_database,
+    prints_to_file,
+    refuse_unknown,
+)
 from ..compiled import kernel
 from ..mesh.halo import Halo, update_together
 from ..parallel import reduce
@@ -127,6 +134,14 @@ class FixedPoint:
         snes.setNGS(_take_improvement)
         return snes, configure(prefix, self._tolerances | {**defaults}, chosen, snes.setFromOptions)
 
+    def _accelerate(self) -> None:
+        """Turn the SNES into Anderson's method."""
+        chosen = dict(self._read_late)
+        # Reading options again keeps the monitors, but drops this one unless it is given anew.
+        if (name := "snes_converged_reason") in (given := all_given(self._prefix, self._options)):
+            chosen[name] = appending(given[name])
+        configure(self._prefix, ACCELERATED, chosen, self.snes.setFromOptions)
+
     def _last_resort(self) -> PETSc.SNES:
         """Newton's method, with the first method's options and tolerances."""
         if self._newton is None:
@@ -173,7 +188,7 @@ class FixedPoint:
         snes = self.snes
         reason = self._run(snes, self._start(guess))
         if reason < 0 and self.may_fall_back and snes.getType() == PLAIN["snes_type"]:
-            configure(self._prefix, ACCELERATED, self._read_late, snes.setFromOptions)
+            self._accelerate()
             reason = self._run(snes, self._start(guess))
         if reason < 0 and self.may_fall_back:
             snes = self._last_resort()
