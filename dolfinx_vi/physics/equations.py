@@ -28,6 +28,7 @@ class Equations:
     Attributes:
         active: The fields on cells that exert a force.
         transports: The transport of each field on cells.
+        plain_transport: That of θ, without the correction that keeps rest.
         rest_inertia: avg(r) H at rest.
     """
 
@@ -59,7 +60,8 @@ class Equations:
         self.transports = {
             name: transport(operators, rise, self.rest_cell_inertia) for name, rise in rises.items()
         }
-        self._plain_transport = self.transports[THETA]
+        self.plain_transport = self.transports[THETA]
+        self.plain_transport.take_background(background.theta)
         self._stratified = bool(reduce(self._grid.comm, rises[THETA].any()))
         self.set_overshoot(0.0)
 
@@ -85,11 +87,11 @@ class Equations:
             self._grid.bounds[:, -1],
             overshoot if balanced else None,
         )
-        self.transports[THETA] = self._plain_transport
+        self.transports[THETA] = self.plain_transport
         if balanced and self._stratified and not self.potential.complete:
             rest = self.state_of_rest()
             self.transports[THETA] = Resting(
-                self._plain_transport, self.conjugates(rest, rest)[THETA]
+                self.plain_transport, self.conjugates(rest, rest)[THETA]
             )
 
     def greatest_frequency(self) -> float:

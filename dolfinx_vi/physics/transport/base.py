@@ -11,6 +11,7 @@ from scipy import sparse
 from ...algebra import stencils
 from ...algebra.operators import Operators
 from ...compiled import kernel
+from ...mesh.dual import Profile
 
 
 class Transport(ABC):
@@ -32,6 +33,9 @@ class Transport(ABC):
     def __init__(self, operators: Operators, rises: ndarray, inertia: ndarray) -> None:
         self.operators, self.patch, self.rises = operators, operators.patch, rises
         self.inverse_masses = 1 / operators.masses
+
+    def take_background(self, theta: Profile) -> None:  # noqa: B027
+        """Learn θ̄(z), if `rises` are not enough. Only θ's transport is told. Collective."""
 
     def begin_step(self, values: ndarray, flux: ndarray) -> None:  # noqa: B027
         """Fix whatever is to stay the same through a step. Collective."""

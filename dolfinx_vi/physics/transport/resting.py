@@ -23,7 +23,9 @@ class Resting(Transport):
         self._inner, self._at_rest = inner, conjugate_at_rest
         self.operators, self.patch, self.rises = inner.operators, inner.patch, inner.rises
         self._comm = self.patch.cells.comm
-        inner.evaluate_at(np.zeros(self.patch.cells.size), np.zeros(len(self.rises)), self._at_rest)
+        rest = np.zeros(self.patch.cells.size), np.zeros(len(self.rises))
+        inner.begin_step(*rest)  # Or it would keep its choices for the last step.
+        inner.evaluate_at(*rest, self._at_rest)
         self._stirring = inner.force()
 
         own = slice(self.patch.cells.owned)
