@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import os
 import pickle
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
@@ -54,6 +56,13 @@ def raising_together(comm: MPI.Intracomm) -> Iterator[None]:
         return
     shared = comm.bcast(_portable(error) if comm.rank == first else None, root=first)
     raise error if error is not None else shared
+
+
+def warn_together(comm: MPI.Intracomm, message: str) -> None:
+    """Warn from rank 0, at the user's line. If warnings are errors, all ranks raise. Collective."""
+    with raising_together(comm):
+        if comm.rank == 0:
+            warnings.warn(message, skip_file_prefixes=(f"{Path(__file__).parent}{os.sep}",))
 
 
 def _portable(error: Exception | None) -> Exception:

@@ -108,6 +108,7 @@ def test_a_tracer_that_starts_as_theta_stays_so_while_the_flow_speeds_up(grid):
     np.testing.assert_allclose(0.1 * twin, model.cell_values("theta_perturbation"), atol=1e-8)
 
 
+@pytest.mark.filterwarnings("ignore:The tracer 'dye' has left")
 def test_upwind_transport_keeps_a_front_within_bounds(grid):
     overshoots = {}
     for transport in ("upwind", "centred"):

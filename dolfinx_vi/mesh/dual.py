@@ -54,6 +54,12 @@ class Dual:
         half_kites = lengths * distances / 4
         return half_kites + np.roll(half_kites, 1, axis=1)
 
+    def circumcentre_strays(self) -> np.ndarray:
+        """How far each circumcentre lies outside its cell, over the cell's thickness that way."""
+        corners = self._patch.corners
+        lengths, distances = _lengths_and_distances(corners, _circumcentres(corners))
+        return np.maximum(-distances * lengths, 0).max(axis=1) / (2 * self.volumes)
+
     def arms(self) -> np.ndarray:
         """Vectors from each cell's centre to the middle of each side, (cell, side, axis)."""
         corners = self._patch.corners

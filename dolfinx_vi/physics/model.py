@@ -21,6 +21,7 @@ from .background import Background
 from .equations import Equations
 from .inputs import Field
 from .lagrangians import Lagrangian
+from .mesh_fitness import warn_if_unfit
 from .state import CROSS, FLUX, THETA, State
 from .system import System
 from .terms import Rotation, Term
@@ -77,6 +78,7 @@ class Model(ABC):
         options = checked_options(petsc_options, "ksp|pc|mat|mg|sub|redundant", "Simulation")
         with raising_together(grid.comm):
             background.check(*grid.bounds[:, -1])
+        warn_if_unfit(grid)
 
         lagrangian = self.lagrangian()
         self.operators = Operators(

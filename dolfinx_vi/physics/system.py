@@ -11,6 +11,7 @@ from . import diagnostics
 from .equations import Equations
 from .functions import LiveFunctions
 from .pressure import pressure
+from .ranges import Ranges
 from .state import CROSS, FLUX, THETA, State
 from .terms.base import Terms
 
@@ -21,6 +22,7 @@ class System:
     Attributes:
         state: Its arrays are replaced, never written to.
         edits: How often the state was replaced by other means than a step.
+        ranges: Warns when θ or a tracer leaves the range that it could have.
         units: The unit of each field that `cell_values` offers.
     """
 
@@ -31,6 +33,7 @@ class System:
         self.state = equations.state_of_rest()
         self.time, self.edits = 0.0, 0
         self.functions = LiveFunctions(self._grid.mesh, self.cell_values)
+        self.ranges = Ranges(equations, terms)
         self._energy_offset = 0.0
         self.units = {
             "theta": "K",
@@ -47,12 +50,15 @@ class System:
     def advance_to(self, state: State, dt: float) -> None:
         """Take the result of a step."""
         self.state, self.time = state, self.time + dt
+        self.ranges.record(self.time, state, dt)
         if self.terms:
             self._follow_heating()
         self.functions.refresh()
 
     def replace(self, changes: State) -> None:
         """Take fields that the user has set."""
+        self.ranges.check(now=True)
+        self.ranges.start(changes)
         self.state = self.state | changes
         if THETA in changes:
             self._choose_casimir(diagnostics.overshoot(self.equations, self.state))
@@ -123,6 +129,7 @@ class System:
         )
         self.terms.work[:] = work if self._grid.comm.rank == 0 else np.zeros(len(work))
         self.state = {FLUX: patch.facets.extended(flux), **state}
+        self.ranges.start(self.state)
         self.edits += 1
         self.functions.refresh()
 

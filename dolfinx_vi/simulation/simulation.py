@@ -198,6 +198,7 @@ class Simulation:
                 watch.run(step)
                 self._save(watch)
         self._save(watch, ending=True)
+        self.model._system.ranges.check(now=True)
         if watch.stop > Stop.REQUEST:
             saved = any(entry.is_checkpoint for entry in self._callbacks.entries)
             outcome = "The checkpoint is saved." if saved else "No Checkpoint was added."

@@ -87,6 +87,7 @@ class Stepper(ABC):
             StepError: If the implicit equations do not converge, a KSP fails, or a NaN appears.
         """
         system, old = self._system, self._system.state
+        system.ranges.check()  # Before the step, since a warning may be set to raise.
         if self._edits != system.edits:
             self._start_afresh()
         self._terms.at_time(system.time + self._dt / 2)

@@ -89,6 +89,11 @@ class Terms:
         for rate in self._rates[name].values():
             tendency += rate
 
+    def last_rate(self, name: str) -> ndarray | None:
+        """The sum that `add_rate` last added for the field `name`, if any."""
+        rates = list(self._rates.get(name, {}).values())
+        return sum(rates[1:], rates[0]) if rates else None
+
     def book(self, dt: float, flux: ndarray, conjugates: State) -> None:
         """Add to `work` what the last forces and rates did in a step."""
         patch = self._operators.patch
