@@ -53,6 +53,7 @@ CASTS = {
     "upwards": table(PLACE + "z (km),SA,CT", Z[::-1] / 1e3, SA[::-1], CT[::-1]),
     "potential": table(PLACE + "p,theta,psal\ndbar,degC,psu", PRESSURE, POTENTIAL, SALINITY),
     "castaway": table(CASTAWAY, PRESSURE, -Z, TEMPERATURE, SALINITY, IN_SITU),
+    "tabs": table(CASTAWAY, PRESSURE, -Z, TEMPERATURE, SALINITY, IN_SITU).replace(",", "\t"),
     "seabird": table(
         SEABIRD, PRESSURE, TEMPERATURE * 1.00024, CONDUCTIVITY / 10, 0 * Z, delimiter=" "
     ),

@@ -131,13 +131,13 @@ def _complete_rows(table: Table, remarks: list[str]) -> Table:
 def _degrees(lines: list[Line], name: str, largest: float) -> float | None:
     """Find `% Start latitude,-36.22`, `* NMEA Latitude = 39 16.23 N` or `# lat: 30`."""
     pattern = re.compile(
-        rf"\W*(?:NMEA |Start )?{name}(?:g?itude)?\s*[:=,;]\s*(-?\d+\.?\d*)[ °]*(\d+\.?\d*)?'? *"
-        r"([NSEW])?[\s,;]*",
+        rf"\W*(?:NMEA |Start )?{name}(?:g?itude)?[\s:=,;]+(-?\d+[.,]?\d*)[ °]*(\d+\.?\d*)?'? *"
+        r"([NSEW])?(?:\s*[\t,;](?!\d).*)?\s*",
         re.IGNORECASE,
     )
     for line in lines:
-        if match := pattern.fullmatch(line.text):
-            degrees = abs(float(match[1])) + float(match[2] or 0) / 60
+        if match := pattern.fullmatch(line.text.replace('"', "")):
+            degrees = abs(float(match[1].replace(",", "."))) + float(match[2] or 0) / 60
             negative = match[1].startswith("-") or (match[3] or "N").upper() in "SW"
             if degrees <= largest:
                 return -degrees if negative else degrees
