@@ -8,12 +8,14 @@ missing_packages=()
 say() { printf '%s\n' "$@" >&2; }
 fail() { say "$@"; exit 1; }
 
-# want_library FILE PACKAGE, want_command NAME PACKAGE: note the Debian package if it is needed.
+# want_library FILE PACKAGE, want_command NAME PACKAGE, want_file PATTERN PACKAGE:
+# note the Debian package if it is needed.
 want_library() {
     : "${known_libraries:=$(PATH=$PATH:/sbin:/usr/sbin ldconfig -p)}"
     [[ $known_libraries == *"$1 "* ]] || missing_packages+=("$2")
 }
 want_command() { command -v "$1" >/dev/null || missing_packages+=("$2"); }
+want_file() { compgen -G "$1" >/dev/null || missing_packages+=("$2"); }
 
 # Install the noted packages as root or through a sudo that asks nothing; else name the command.
 install_missing_packages() {
@@ -84,7 +86,7 @@ want_python() {
 
 want_compiler() {
     want_command gcc gcc
-    [[ -e /usr/include/stdio.h ]] || missing_packages+=(libc6-dev)
+    want_file /usr/include/stdio.h libc6-dev
 }
 
 # make_environment FOLDER: keep a working environment, and replace a broken or too old one.

@@ -32,7 +32,7 @@ is_recent_python .venv/bin/python || want_python
 install_missing_packages
 [[ $# -eq 0 ]] || exit 0
 
-sources=(requirements.lock pyproject.toml)
+sources=(requirements.lock pyproject.toml scripts/mpi_first.py)
 is_current .venv "${sources[@]}" && exit 0
 
 make_environment .venv
@@ -41,4 +41,5 @@ pip_install .venv --no-deps --only-binary :all: --requirement requirements.lock
 # Without an index, this fails if pyproject.toml asks for anything that the lock lacks.
 pip_install .venv --no-index --no-build-isolation --editable '.[solver,plot,dev]' ||
     fail "dolfinx_vi did not install. If its dependencies have changed, run: make lock"
+.venv/bin/python scripts/mpi_first.py
 mark_current .venv "${sources[@]}"

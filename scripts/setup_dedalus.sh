@@ -7,9 +7,10 @@ source "$(dirname -- "$0")/common.sh"
 lock=benchmarks/dedalus.lock
 is_current .venv-dedalus "$lock" && exit 0
 
-want_library libfftw3.so libfftw3-dev
-want_library libfftw3_mpi.so libfftw3-mpi-dev
-want_command mpicc.openmpi libopenmpi-dev
+# Look for the headers themselves: mpicc comes with openmpi-bin, which has none.
+want_file "${MPI_INCLUDE_PATH:-/usr/lib/*/openmpi/include}/mpi.h" libopenmpi-dev
+want_file "${FFTW_INCLUDE_PATH:-/usr/include}/fftw3.h" libfftw3-dev
+want_file "${FFTW_INCLUDE_PATH:-/usr/include}/fftw3-mpi.h" libfftw3-mpi-dev
 want_command mpirun.openmpi openmpi-bin
 want_compiler
 want_python

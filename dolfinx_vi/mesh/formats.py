@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import codecs
 import re
-import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .gmsh_session import GmshError, run_gmsh_apart
-from .memory import require_room
+from . import msh_sections
+from .gmsh_session import GmshError, GmshExited, run_gmsh_apart
+from .memory import CellLimit, require_room
 
 SECONDS_FOR_A_SCRIPT = 600
-RELATIVE_FILE = re.compile(rb'\b(?:Include|Merge|ShapeFromFile|ListFromFile)\s*\(?\s*"(?!/)')
+EXIT_REMEDY = "Remove the Exit, or run the script in Gmsh and read the .msh file that it saves."
 SLICE_REMEDY = "Only 2D meshes can run: mesh one vertical slice, with `gmsh -2`."
 
 
@@ -41,35 +41,37 @@ def three_dimensional(cells: int, low: np.ndarray, high: np.ndarray) -> ValueErr
     return ValueError(f"It holds {what} in 3D, from {box}. {SLICE_REMEDY}")
 
 
-def read_msh(path: Path) -> MeshFile:
-    """Read a Gmsh mesh of version 2 or 4, text or binary."""
+def read_msh(path: Path, limit: CellLimit) -> MeshFile:
+    """Read a Gmsh mesh of version 2 or 4, text or binary, with its nodes where it has them."""
     data = plain_bytes(path.read_bytes()).strip()
     # Gmsh would run any other content as a script.
-    header = re.search(rb"^\$MeshFormat\s+(\d)\S*\s+([01])\s", data[:4096], re.MULTILINE)
+    header = re.search(rb"^\$MeshFormat\s+(\d\.?\d?)\S*\s+([01])\s", data[:4096], re.MULTILINE)
     if header is None:
         raise ValueError("It is not a Gmsh mesh of version 2 or 4: it has no $MeshFormat header.")
     data = data[header.start() :]
-    if header[2] == b"0":
+    version, binary = float(header[1]), header[2] == b"1"
+    require_room(msh_sections.count_elements(data, version, binary), limit, "Coarsen the mesh.")
+    if not binary:
         data = re.sub(rb"[ \t]*[\r\n]\s*", b"\n", data)
     elif header[0].endswith(b"\r") and b"\r\n$EndElements" in data:
         data = data.replace(b"\r\n", b"\n")  # A binary file that was copied as text.
     if b"$EndElements" not in data or not data.rpartition(b"\n")[2].startswith(b"$End"):
         raise ValueError("It is cut short, or has no $Elements section. Save or copy it again.")
-    twins = None
-    if header[1] == b"2":
-        data, twins = _take_periodic_section(data)
-    content = _load(data + b"\n", path, None, timeout=30 + len(data) / 1e6)
-    return _by_index(content if twins is None else content | {"twins": twins})
+    data, twins = msh_sections.take_periodic(data, version, binary)
+    content = _load("load_mesh", data + b"\n", path=path, timeout=30 + len(data) / 1e6)
+    return _by_index(content | {"twins": twins})
 
 
-def read_geo(path: Path, cell_limit: int) -> MeshFile:
-    """Run a Gmsh script and mesh its surfaces, unless that would give over `cell_limit` cells."""
-    # Gmsh reads a tidied copy, as it silently drops a last statement that no newline follows.
-    data = re.sub(rb"\r\n?", b"\n", plain_bytes(path.read_bytes())) + b"\n"
-    home = bytes(path.absolute().parent) + b"/"
-    data = RELATIVE_FILE.sub(lambda found: found[0] + home, data)
-    content = _load(data, path, cell_limit, timeout=SECONDS_FOR_A_SCRIPT)
-    require_room(content.get("forecast", 0), cell_limit, f"Raise the mesh size in {path}.")
+def read_geo(path: Path, limit: CellLimit) -> MeshFile:
+    """Run a Gmsh script and mesh its surfaces, unless that would give too many cells."""
+    text = re.sub(rb"\r(?!\n)", b"\n", plain_bytes(path.read_bytes()))
+    if not text.endswith(b"\n"):
+        text += b"\n"  # Or Gmsh would silently drop the last statements.
+    arguments = str(path.absolute()), text, limit.cells
+    content = _load("load_script", *arguments, path=path, timeout=SECONDS_FOR_A_SCRIPT)
+    if "exited" in content:
+        raise ValueError(f"It reaches Exit before it has made a mesh. {EXIT_REMEDY}")
+    require_room(content.get("forecast", 0), limit, f"Raise the mesh size in {path}.")
     return _by_index(content)
 
 
@@ -82,26 +84,17 @@ def plain_bytes(data: bytes) -> bytes:
     return data.removeprefix(codecs.BOM_UTF8)
 
 
-def _take_periodic_section(data: bytes) -> tuple[bytes, np.ndarray]:
-    """Split off version 2's node pairs: Gmsh drops those of curves that have no elements."""
-    before, _, rest = data.partition(b"\n$Periodic\n")
-    section, _, after = rest.partition(b"$EndPeriodic")
-    pairs = re.findall(rb"^(\d+)[ \t]+(\d+)$", section, re.MULTILINE)
-    return before + after, np.array(pairs, dtype=np.int64).reshape(-1, 2)
-
-
-def _load(data: bytes, path: Path, cell_limit: int | None, timeout: float) -> dict[str, Any]:
-    # A copy also keeps Gmsh from running an options script that lies beside the file.
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, "mesh.msh" if cell_limit is None else "mesh.geo")
-        copy.write_bytes(data)
-        try:
-            content = run_gmsh_apart("load", str(copy), cell_limit, timeout=timeout)
-        except GmshError as error:
-            cause = str(error).replace(str(copy), path.name)
+def _load(job: str, *arguments: Any, path: Path, timeout: float) -> dict[str, Any]:
+    try:
+        content = run_gmsh_apart(job, *arguments, subject=str(path), timeout=timeout)
+    except GmshError as error:
+        if isinstance(error, GmshExited) and job == "load_script":
             raise ValueError(
-                f"Gmsh failed on it ({cause}). Open it in Gmsh to find the fault."
+                f"It, or a file that it includes, ends Gmsh with Exit ({error}). {EXIT_REMEDY}"
             ) from None
+        raise ValueError(
+            f"Gmsh failed on it ({error}). Open it in Gmsh to find the fault."
+        ) from None
     if "solids" in content:
         raise three_dimensional(content["solids"], *np.reshape(content["box"], (2, 3)))
     return content

@@ -1,15 +1,15 @@
 """Everything that calls Gmsh. Jobs take and return plain data, so they can run in a child process.
 
-Run as a script, this file does the job pickled in one file and pickles the outcome into another,
-within a given number of bytes. It imports nothing from the package, to keep MPI out of the child.
+It imports nothing from the package, to keep MPI out of the child.
 """
 
 from __future__ import annotations
 
-import pickle
-import resource
-import sys
-from contextlib import suppress
+import os
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,12 @@ import gmsh
 import numpy as np
 
 TRIANGLE = 2  # Gmsh's element type
+# Exit would end the process, and the mesh with it. This ends only the script, and leaves a mark.
+EXIT_MARK = "dolfinx_vi_reached_exit"
+SOFT_EXIT = f"{EXIT_MARK} = 1; Abort;".encode()
+EXIT_OR_COMMENT_OR_STRING = re.compile(
+    rb"""(\bExit[ \t]*(?:0[ \t]*)?;)|//[^\n]*|/\*.*?\*/|"[^"]*"|'[^']*'""", re.DOTALL
+)
 
 
 def run(job: str, *arguments: Any) -> Any:
@@ -72,29 +78,119 @@ def triangulate_polygon(
     return _triangulate()
 
 
-def load(path: str, cell_limit: int | None) -> dict[str, Any]:
-    """Return the nodes, surface cells and periodic node pairs of a file, all by node tag.
+def load_mesh(data: bytes) -> dict[str, Any]:
+    """Return the `_content` of the .msh file that `data` holds."""
+    # A copy also keeps Gmsh from running an options script that lies beside the file.
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "mesh.msh")
+        copy.write_bytes(data)
+        try:
+            gmsh.merge(str(copy))
+        except Exception as error:
+            raise RuntimeError(str(error).replace(str(copy), "the file")) from None
+    return _solids() if len(gmsh.model.mesh.getElementTypes(3)) else _content(_surfaces())
 
-    A `cell_limit` marks the file as a script, to be meshed. If that would give more cells than
-    the limit, only their "forecast" number is returned. A 3D model returns only its number of
-    "solids" and its bounding "box".
+
+def load_script(path: str, text: bytes, cell_limit: int) -> dict[str, Any]:
+    """Run `text` once as the script at `path`, and return the `_content` that Gmsh would save.
+
+    If that would be more than `cell_limit` cells, only their "forecast" number is returned. If
+    the script exits with no mesh, only "exited" is. This changes folder and forks, so it is a job
+    for a child process.
     """
-    gmsh.merge(path)
-    mesh = gmsh.model.mesh
-    surfaces = [tag for _, tag in gmsh.model.getEntities(2)]
-    solids = sum(len(tags) for tags in mesh.getElements(3)[1])
-    if solids or (cell_limit is not None and gmsh.model.getEntities(3)):
-        return {"solids": solids, "box": gmsh.model.getBoundingBox(-1, -1)}
-    if cell_limit is not None:
-        if not len(mesh.getElementTypes(2)):
-            if (forecast := _forecast_cells()) > cell_limit:
-                return {"forecast": forecast}
-            gmsh.clear()
-            gmsh.merge(path)
-            mesh.generate(2)
-        # As when Gmsh saves a mesh, physical surfaces select what is kept.
+    script = Path(path)
+    os.chdir(script.parent)
+    text = EXIT_OR_COMMENT_OR_STRING.sub(lambda found: SOFT_EXIT if found[1] else found[0], text)
+    with _standing_in(script, text) as name, _errors_raised(name.parent):
+        gmsh.open(str(name))
+    if gmsh.model.getEntities(3):
+        return _solids()
+    surfaces = _surfaces()
+    if EXIT_MARK in gmsh.parser.getNames():
+        if not _count_cells():
+            return {"exited": True}
+    elif not _script_made_the_mesh():
+        if (forecast := _forecast_in_a_fork()) > cell_limit:
+            return {"forecast": forecast}
+        with _errors_raised(name.parent):
+            gmsh.model.mesh.generate(2)
+        surfaces = _surfaces()
+    if not gmsh.option.getNumber("Mesh.SaveAll"):
         physical = [s for s in surfaces if len(gmsh.model.getPhysicalGroupsForEntity(2, s))]
         surfaces = physical or surfaces
+    return _content(surfaces, gmsh.option.getNumber("Mesh.ScalingFactor"))
+
+
+@contextmanager
+def _standing_in(script: Path, text: bytes) -> Iterator[Path]:
+    """Yield a name under which Gmsh reads `text`, yet finds the files that lie beside `script`.
+
+    Gmsh looks for files in the folder of the name that it opened, and we may not write a copy
+    there. So the name leads through a link: to the copy at first, and to the script's own folder
+    from the copy's first statement on, when Gmsh holds the copy open.
+    """
+    if text == script.read_bytes():
+        yield script
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        copy, link, home = (Path(scratch, name) for name in ("copy", "link", "home"))
+        copy.mkdir()
+        link.symlink_to(copy)
+        home.symlink_to(script.parent)
+        os.environ["DOLFINX_VI_LINKS"] = scratch  # Spares us quoting it for Gmsh and the shell.
+        turn_link = b"""SystemCall 'cd "$DOLFINX_VI_LINKS" && rm link && mv home link'; """
+        (copy / script.name).write_bytes(turn_link + text)
+        yield link / script.name
+
+
+@contextmanager
+def _errors_raised(folder: Path) -> Iterator[None]:
+    """Let Gmsh go on after errors, as its program does, then raise the first that matters.
+
+    A file that a script cannot write, as in a read-only `folder`, does not matter to the mesh.
+    """
+    gmsh.option.setNumber("General.AbortOnError", 0)
+    gmsh.logger.start()
+    yield
+    log = gmsh.logger.get()
+    gmsh.logger.stop()
+    errors = []
+    for before, line in pairwise(["", *log]):
+        if line.startswith("Error: "):
+            # Save announces its file; only Printf gives a line number with these words.
+            writing = before.startswith("Info: Writing") or re.search(r", line \d+ ?: Unable", line)
+            if not (writing and "Unable to open file" in line):
+                errors.append(line)
+    if not errors and gmsh.option.getNumber("General.Verbosity") < 1:
+        errors.append(gmsh.logger.getLastError())  # The script has silenced the log.
+    if any(errors):
+        raise RuntimeError(errors[0].removeprefix("Error: ").replace(f"{folder}/", ""))
+
+
+def _script_made_the_mesh() -> bool:
+    """Say whether a Mesh command has filled every surface. A second would undo a RefineMesh."""
+    return gmsh.option.getNumber("Mesh.CpuTime") > 0 and all(
+        len(gmsh.model.mesh.getElementTypes(2, surface)) for surface in _surfaces()
+    )
+
+
+def _surfaces() -> list[int]:
+    return [tag for _, tag in gmsh.model.getEntities(2)]
+
+
+def _count_cells() -> int:
+    return int(sum(gmsh.option.getNumber(f"Mesh.Nb{s}") for s in ("Triangles", "Quadrangles")))
+
+
+def _solids() -> dict[str, Any]:
+    """Return a 3D model's number of cells, as "solids", and its bounding "box"."""
+    solids = sum(len(tags) for tags in gmsh.model.mesh.getElements(3)[1])
+    return {"solids": solids, "box": gmsh.model.getBoundingBox(-1, -1)}
+
+
+def _content(surfaces: list[int], scale: float = 1.0) -> dict[str, Any]:
+    """Return the nodes, the cells of `surfaces` and the periodic node pairs, all by node tag."""
+    mesh = gmsh.model.mesh
     blocks = []
     for surface in surfaces:
         for kind, _, nodes in zip(*mesh.getElements(2, surface), strict=True):
@@ -104,10 +200,24 @@ def load(path: str, cell_limit: int | None) -> dict[str, Any]:
     twins = [mesh.getPeriodicNodes(1, tag)[1:3] for _, tag in gmsh.model.getEntities(1)]
     return {
         "tags": tags.astype(np.int64),
-        "points": coordinates.reshape(-1, 3),
+        "points": scale * coordinates.reshape(-1, 3),
         "blocks": blocks,
         "twins": np.hstack([np.empty((2, 0)), *twins]).T.astype(np.int64),
     }
+
+
+def _forecast_in_a_fork() -> float:
+    """Forecast in a copy of this process: trial meshes would change the real one."""
+    reading, writing = os.pipe()
+    if (fork := os.fork()) == 0:
+        try:
+            os.write(writing, str(_forecast_cells()).encode())
+        finally:
+            os._exit(0)
+    os.close(writing)
+    os.waitpid(fork, 0)
+    with os.fdopen(reading) as answer:
+        return float(answer.read() or 0)
 
 
 def _forecast_cells() -> float:
@@ -115,18 +225,20 @@ def _forecast_cells() -> float:
     option = "Mesh.MeshSizeFactor"
     factor, before = gmsh.option.getNumber(option), 0
     forecast = 0.0
+    for threads in ("General.NumThreads", "Mesh.MaxNumThreads1D", "Mesh.MaxNumThreads2D"):
+        gmsh.option.setNumber(threads, 1)  # OpenMP's threads do not survive a fork.
+    gmsh.option.setNumber("General.AbortOnError", 2)  # Raise.
     with suppress(Exception):  # Too coarse a mesh may fail where the real one does not.
         for coarsening in 4.0 ** np.arange(10, 1, -1):
             gmsh.option.setNumber(option, factor * coarsening)
             gmsh.model.mesh.clear()
             gmsh.model.mesh.generate(2)
-            cells = sum(len(tags) for tags in gmsh.model.mesh.getElements(2)[1])
+            cells = _count_cells()
             if cells > 5000:
                 # Transfinite cells, for example, do not multiply as the size falls.
                 forecast = cells * coarsening**2 if before and cells > 8 * before else cells
                 break
             before = cells
-    gmsh.option.setNumber(option, factor)
     return forecast
 
 
@@ -137,14 +249,3 @@ def _triangulate() -> tuple[np.ndarray, np.ndarray]:
     points[tags - 1] = coordinates.reshape(-1, 3)[:, :2]
     _, nodes = gmsh.model.mesh.getElementsByType(TRIANGLE)
     return points, nodes.astype(np.int64).reshape(-1, 3) - 1
-
-
-if __name__ == "__main__":
-    request, answer = map(Path, sys.argv[1:3])
-    with suppress(ValueError):  # A lower limit is in force already.
-        resource.setrlimit(resource.RLIMIT_DATA, (int(sys.argv[3]),) * 2)
-    try:
-        outcome = run(*pickle.loads(request.read_bytes()))
-    except Exception as error:
-        outcome = error
-    answer.write_bytes(pickle.dumps(outcome))

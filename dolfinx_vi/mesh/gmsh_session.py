@@ -11,16 +11,24 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from .memory import memory_at_hand
 
+# Seconds between signs of life. The wait doubles, so that a log of a slow script stays short.
+FIRST_SIGN_OF_LIFE, LONGEST_SILENCE = 5.0, 60.0
+
 
 class GmshError(RuntimeError):
     """Gmsh gave up, crashed or ran out of time."""
+
+
+class GmshExited(GmshError):
+    """Gmsh ended its process of its own accord, as a script's Exit makes it."""
 
 
 def run_gmsh(job: str, *arguments: Any) -> Any:
@@ -33,28 +41,71 @@ def run_gmsh(job: str, *arguments: Any) -> Any:
         return gmsh_jobs.run(job, *arguments)
 
 
-def run_gmsh_apart(job: str, *arguments: Any, timeout: float | None = None) -> Any:
-    """Do a job of `gmsh_jobs` in a child process, where a damaged file can do no harm."""
-    with tempfile.TemporaryDirectory() as folder:
-        request, answer = Path(folder, "request"), Path(folder, "answer")
-        request.write_bytes(pickle.dumps((job, *arguments)))
-        script = Path(__file__).with_name("gmsh_jobs.py")
-        try:
-            child = subprocess.run(
-                [sys.executable, "-P", script, request, answer, str(memory_at_hand())],
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                timeout=timeout,
-            )
-        except subprocess.TimeoutExpired:
-            raise GmshError(f"Gmsh had not finished after {timeout:.0f} s") from None
-        if not answer.exists():
-            last_words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-            raise GmshError(f"Gmsh stopped with status {child.returncode} {last_words}".strip())
-        outcome = pickle.loads(answer.read_bytes())
+def run_gmsh_apart(
+    job: str, *arguments: Any, subject: str = "the mesh", timeout: float = float("inf")
+) -> Any:
+    """Do a job of `gmsh_jobs` in a child process, where a damaged file can do no harm.
+
+    While it lasts, a line on stderr names its `subject` now and then.
+    """
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "request").write_bytes(pickle.dumps((job, *arguments)))
+        with _child(folder) as child:
+            status = _wait(child, subject, timeout)
+        if not (folder / "answer").exists():
+            raise _cause_of_death(status, (folder / "stderr").read_text(errors="replace"))
+        outcome = pickle.loads((folder / "answer").read_bytes())
+    if isinstance(outcome, MemoryError):
+        raise outcome
     if isinstance(outcome, Exception):
         raise GmshError(str(outcome) or type(outcome).__name__)
     return outcome
+
+
+@contextmanager
+def _child(folder: Path) -> Iterator[subprocess.Popen]:
+    """Start `gmsh_child`, which outlives neither this block nor this process."""
+    program = Path(__file__).with_name("gmsh_child.py")
+    lifeline, our_end = os.pipe()
+    with os.fdopen(lifeline), os.fdopen(our_end, "w"), (folder / "stderr").open("w") as stderr:
+        child = subprocess.Popen(
+            [sys.executable, "-P", program, folder, str(memory_at_hand()), str(lifeline)],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=stderr,
+            pass_fds=[lifeline],
+            process_group=0,
+        )
+        try:
+            yield child
+        finally:
+            if child.poll() is None:
+                os.killpg(child.pid, signal.SIGKILL)
+                child.wait()
+
+
+def _wait(child: subprocess.Popen, subject: str, timeout: float) -> int:
+    """Return the child's exit status, and give signs of life until then."""
+    start, waited, silence = time.monotonic(), 0.0, FIRST_SIGN_OF_LIFE
+    limit = f", and is given {timeout:.0f} s" if timeout < float("inf") else ""
+    while True:
+        with suppress(subprocess.TimeoutExpired):
+            return child.wait(min(silence, timeout - waited))
+        if (waited := time.monotonic() - start) >= timeout:
+            raise GmshError(f"Gmsh had not finished after {timeout:.0f} s")
+        news = f"Gmsh is still working on {subject} after {waited:.0f} s{limit}."
+        print(news, file=sys.stderr, flush=True)
+        silence = min(2 * silence, LONGEST_SILENCE)
+
+
+def _cause_of_death(status: int, stderr: str) -> Exception:
+    """Return the error for a child that left no answer."""
+    if "bad_alloc" in stderr or "MemoryError" in stderr:
+        return MemoryError()
+    last_words = stderr.strip().rpartition("\n")[2]
+    kind = GmshExited if status >= 0 and "Traceback" not in stderr else GmshError
+    return kind(f"Gmsh stopped with status {status} {last_words}".strip())
 
 
 @contextmanager

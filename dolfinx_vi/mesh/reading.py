@@ -16,7 +16,7 @@ from . import mending
 from .build import MeshArrays, build_grid, count_and_place
 from .formats import SLICE_REMEDY, Block, MeshFile, read_geo, read_msh
 from .grid import Grid
-from .memory import cell_limit, require_room
+from .memory import CellLimit, cell_limit, require_room
 from .xdmf_format import read_xdmf
 
 TOLERANCE = 1e-6  # Relative. Files in single precision must pass.
@@ -36,7 +36,8 @@ def read_mesh(
 
     Args:
         path: A Gmsh mesh (.msh, 2.2 or 4.1, text or binary), a Gmsh script (.geo) or XDMF (.xdmf).
-            A script is a program and can run commands: read only those that you trust.
+            A script runs once, in its own folder. It can write files and run commands: read only
+            those that you trust.
         period: Joins boundaries that are this far apart in x. By default a Gmsh file's periodic
             sections give it.
         comm: The ranks that share the mesh. Only rank 0 opens the file.
@@ -46,7 +47,7 @@ def read_mesh(
         ValueError: If the file is damaged, or its cells are folded, curved or 3D.
         MemoryError: If a run on so many cells cannot fit in memory.
     """
-    file = Path(path)
+    file = Path(path).expanduser()
     period = None if period is None else checks.positive("period", period)
     limit = cell_limit(comm)
     notes: list[str] = []
@@ -72,7 +73,7 @@ def read_mesh(
     return grid
 
 
-def _read(file: Path, limit: int) -> MeshFile:
+def _read(file: Path, limit: CellLimit) -> MeshFile:
     if not file.exists():
         raise FileNotFoundError(f"There is no mesh file {file.absolute()}.")
     suffix = file.suffix.lower()
@@ -80,10 +81,17 @@ def _read(file: Path, limit: int) -> MeshFile:
         raise ValueError("It must be a .msh, .geo or .xdmf file. Gmsh and meshio convert others.")
     if file.stat().st_size == 0:
         raise ValueError("It is empty. Save or copy it again.")
-    if suffix == ".geo":
-        content = read_geo(file, limit)
-    else:
-        content = read_msh(file) if suffix.startswith(".msh") else read_xdmf(file)
+    try:
+        if suffix == ".geo":
+            content = read_geo(file, limit)
+        else:
+            content = read_msh(file, limit) if suffix.startswith(".msh") else read_xdmf(file)
+    except MemoryError as error:
+        if limit.cause in str(error):  # A refusal, not an allocation that failed.
+            raise
+        raise MemoryError(
+            f"Reading {file} used up the memory. {limit.cause}. Coarsen the mesh."
+        ) from None
     if not content.blocks:
         raise ValueError(
             "It holds no triangles or quadrilaterals. Mesh a surface (`gmsh -2`); if there are "

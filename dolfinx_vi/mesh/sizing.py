@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .memory import require_room
+from .memory import CellLimit, require_room
 
 MAX_GROWTH = 0.2  # Of the size, from one cell to the next.
 CELLS_BETWEEN_SAMPLES = 4
@@ -25,7 +25,7 @@ class SizeField:
     """
 
     def __init__(
-        self, wanted: Size, low: np.ndarray, high: np.ndarray, periodic: bool, cell_limit: int
+        self, wanted: Size, low: np.ndarray, high: np.ndarray, periodic: bool, cell_limit: CellLimit
     ) -> None:
         from scipy.interpolate import LinearNDInterpolator
         from scipy.spatial import Delaunay
@@ -46,7 +46,7 @@ class SizeField:
         return self._interpolate(inside)
 
 
-def _samples(wanted: Size, low: np.ndarray, span: np.ndarray, cell_limit: int) -> np.ndarray:
+def _samples(wanted: Size, low: np.ndarray, span: np.ndarray, cell_limit: CellLimit) -> np.ndarray:
     """Return points in the unit square: the corners of boxes, quartered where the size is small."""
     # About a thousand near-square boxes to start with.
     shape = np.clip(np.rint(np.sqrt(1000 * span / span[::-1])), 1, 1000).astype(np.int64)
