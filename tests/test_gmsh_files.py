@@ -107,6 +107,22 @@ def test_a_periodic_mesh_keeps_its_scaling_factor(tmp_path, version, binary):
     assert grid.period == pytest.approx(0.002, rel=1e-14)
 
 
+def test_a_script_may_merge_a_periodic_mesh_unless_gmsh_would_move_its_seam(tmp_path):
+    (script := tmp_path / "merge.geo").write_text('Merge "mesh.msh"; Mesh.ScalingFactor = 3;')
+    saved_by_gmsh(tmp_path, BOX + PERIODIC)
+    assert read_mesh(script).period == pytest.approx(6)
+    saved_by_gmsh(tmp_path, BOX + PERIODIC + "Mesh.ScalingFactor = 0.001;\n")
+    with pytest.raises(ValueError, match=r"merges mesh\.msh.*Mesh\.ScalingFactor"):
+        read_mesh(script)
+
+
+def test_a_script_that_uses_up_the_memory_is_refused_as_such(tmp_path, monkeypatch):
+    monkeypatch.setattr(gmsh_session, "memory_at_hand", lambda: 3 * 10**8)
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # Each thread would take of that memory.
+    with pytest.raises(MemoryError, match=r"mesh\.geo used up the memory"):
+        read_mesh(geo(tmp_path, BOX + "Transfinite Curve{:} = 5000; Transfinite Surface{1};\n"))
+
+
 @pytest.mark.parametrize("binary", [False, True])
 def test_a_damaged_periodic_section_is_refused(tmp_path, binary):
     path = saved_by_gmsh(tmp_path, BOX + PERIODIC, binary=binary)

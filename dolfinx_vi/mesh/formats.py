@@ -14,6 +14,7 @@ from .gmsh_session import GmshError, GmshExited, run_gmsh_apart
 from .memory import CellLimit, require_room
 
 SECONDS_FOR_A_SCRIPT = 600
+ROUNDING = 1e-6  # Of a mesh's extent: a node that moves by less has not moved.
 EXIT_REMEDY = "Remove the Exit, or run the script in Gmsh and read the .msh file that it saves."
 SLICE_REMEDY = "Only 2D meshes can run: mesh one vertical slice, with `gmsh -2`."
 
@@ -72,7 +73,27 @@ def read_geo(path: Path, limit: CellLimit) -> MeshFile:
     if "exited" in content:
         raise ValueError(f"It reaches Exit before it has made a mesh. {EXIT_REMEDY}")
     require_room(content.get("forecast", 0), limit, f"Raise the mesh size in {path}.")
+    for merged in content["merged"]:
+        _refuse_moved_seam(merged)
     return _by_index(content)
+
+
+def _refuse_moved_seam(path: Path) -> None:
+    """Refuse a mesh that a script merged, if its periodic section makes Gmsh move its nodes."""
+    data = path.read_bytes().replace(b"Periodic\r\n", b"Periodic\n") if path.is_file() else b""
+    before, found, rest = data.partition(b"$Periodic\n")
+    if not found:
+        return
+    moved, saved = (
+        run_gmsh_apart("load_mesh", version, subject=str(path)).get("points", 0)
+        for version in (data, before + rest.partition(b"$EndPeriodic\n")[2])
+    )
+    if np.abs(moved - saved).max() > ROUNDING * np.ptp(saved):
+        raise ValueError(
+            f"It merges {path.name}, whose periodic seam Gmsh moves on reading, as it does to a "
+            "mesh saved with Mesh.ScalingFactor. Give that file to read_mesh itself, or save it "
+            "unscaled and set the factor in this script."
+        )
 
 
 def plain_bytes(data: bytes) -> bytes:

@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import os
 import re
+import resource
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -33,8 +34,20 @@ def run(job: str, *arguments: Any) -> Any:
         gmsh.option.setNumber("General.Terminal", 0)
         gmsh.option.setNumber("General.NumThreads", 1)  # Threads make the numbering vary.
         return globals()[job](*arguments)
+    except Exception as error:
+        if _is_want_of_memory(error):
+            raise MemoryError from None
+        raise
     finally:
         gmsh.finalize()
+
+
+def _is_want_of_memory(error: Exception) -> bool:
+    """Gmsh has no words for a failed allocation, so judge by how near a limit we have come."""
+    peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    # The rest of a limit goes to libraries, and to the request that failed.
+    return not str(error) and any(0 < limit < 3 * peak for limit in limits)
 
 
 def triangulate_script(script: str, numbers: dict[str, float]) -> tuple[np.ndarray, np.ndarray]:
@@ -94,15 +107,17 @@ def load_mesh(data: bytes) -> dict[str, Any]:
 def load_script(path: str, text: bytes, cell_limit: int) -> dict[str, Any]:
     """Run `text` once as the script at `path`, and return the `_content` that Gmsh would save.
 
-    If that would be more than `cell_limit` cells, only their "forecast" number is returned. If
-    the script exits with no mesh, only "exited" is. This changes folder and forks, so it is a job
-    for a child process.
+    With it come the .msh files that the script "merged". If there would be more than `cell_limit`
+    cells, only their "forecast" number is returned. If the script exits with no mesh, only
+    "exited" is. This changes folder and forks, so it is a job for a child process.
     """
     script = Path(path)
     os.chdir(script.parent)
     text = EXIT_OR_COMMENT_OR_STRING.sub(lambda found: SOFT_EXIT if found[1] else found[0], text)
     with _standing_in(script, text) as name, _errors_raised(name.parent):
         gmsh.open(str(name))
+        read = re.findall(r"Reading '(.*\.msh\d?)'", "\n".join(gmsh.logger.get()), re.IGNORECASE)
+        merged = {Path(file).resolve() for file in read}
     if gmsh.model.getEntities(3):
         return _solids()
     surfaces = _surfaces()
@@ -118,7 +133,7 @@ def load_script(path: str, text: bytes, cell_limit: int) -> dict[str, Any]:
     if not gmsh.option.getNumber("Mesh.SaveAll"):
         physical = [s for s in surfaces if len(gmsh.model.getPhysicalGroupsForEntity(2, s))]
         surfaces = physical or surfaces
-    return _content(surfaces, gmsh.option.getNumber("Mesh.ScalingFactor"))
+    return _content(surfaces, gmsh.option.getNumber("Mesh.ScalingFactor")) | {"merged": merged}
 
 
 @contextmanager
@@ -217,7 +232,10 @@ def _forecast_in_a_fork() -> float:
     os.close(writing)
     os.waitpid(fork, 0)
     with os.fdopen(reading) as answer:
-        return float(answer.read() or 0)
+        forecast = float(answer.read() or 0)
+    if forecast == np.inf:
+        raise MemoryError
+    return forecast
 
 
 def _forecast_cells() -> float:
@@ -228,7 +246,7 @@ def _forecast_cells() -> float:
     for threads in ("General.NumThreads", "Mesh.MaxNumThreads1D", "Mesh.MaxNumThreads2D"):
         gmsh.option.setNumber(threads, 1)  # OpenMP's threads do not survive a fork.
     gmsh.option.setNumber("General.AbortOnError", 2)  # Raise.
-    with suppress(Exception):  # Too coarse a mesh may fail where the real one does not.
+    try:
         for coarsening in 4.0 ** np.arange(10, 1, -1):
             gmsh.option.setNumber(option, factor * coarsening)
             gmsh.model.mesh.clear()
@@ -239,6 +257,8 @@ def _forecast_cells() -> float:
                 forecast = cells * coarsening**2 if before and cells > 8 * before else cells
                 break
             before = cells
+    except Exception as error:  # Too coarse a mesh may fail where the real one does not.
+        return np.inf if _is_want_of_memory(error) else 0
     return forecast
 
 
