@@ -61,7 +61,7 @@ class Run:
     figures: bool = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "output", Path(self.output))
+        object.__setattr__(self, "output", Path(self.output).expanduser())
 
 
 def simulate(

@@ -17,6 +17,7 @@ import numpy as np
 from mpi4py import MPI
 
 from . import plots
+from .files import user_path
 from .mesh.cells import cross, side_vectors
 from .mesh.reading import read_mesh
 from .simulation import check_launcher
@@ -54,7 +55,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="dolfinx-vi", description=__doc__)
     commands = parser.add_subparsers(required=True, metavar="{plot,mesh,info}")
     plot = commands.add_parser("plot", help="draw a figure from an output folder")
-    plot.add_argument("results", type=Path, help="an output folder, or one file of results")
+    plot.add_argument("results", type=user_path, help="an output folder, or one file of results")
     plot.set_defaults(command=_plot_all)
     kinds = plot.add_subparsers(title="figures (by default all that are not animated)")
 
@@ -78,7 +79,7 @@ def _parser() -> argparse.ArgumentParser:
     spectra.add_argument("-N", "--buoyancy-frequency", type=float, metavar="N", help="mark ω = N")
 
     mesh = commands.add_parser("mesh", help="report on the quality of a mesh, with a picture")
-    mesh.add_argument("file", type=Path, help="a .msh, .geo or .xdmf file")
+    mesh.add_argument("file", type=user_path, help="a .msh, .geo or .xdmf file")
     mesh.add_argument("--period", type=float, help="join boundaries this far apart in x")
     mesh.add_argument("-o", "--output", metavar="FILE", help="by default NAME_quality.png, here")
     mesh.set_defaults(command=_report_mesh)

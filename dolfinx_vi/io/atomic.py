@@ -1,4 +1,4 @@
-"""Writing files so that a crash or a full disk leaves the old version whole."""
+"""Writing files so that a crash, a power cut or a full disk leaves the old version whole."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ _NO_ROOM = {
     errno.EDQUOT: "the disk quota is used up",
     errno.EFBIG: "it would pass the limit on file size",
 }
+# Some file systems cannot sync a folder, and a folder may be writable but not readable.
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.EBADF, errno.EACCES)
 
 
 @contextmanager
@@ -27,6 +29,27 @@ def explaining_failure(path: Path) -> Iterator[None]:
             cause, remedy = str(error), "Check the folder and its permissions"
         message = f"Cannot write {path}: {cause}. What was written before is intact. {remedy}."
         raise OSError(error.errno, message) from None
+
+
+def sync(path: Path) -> None:
+    """Wait until a file's content, or a folder's list of names, is on the disk."""
+    try:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC or not path.is_dir():
+            raise
+
+
+def make_folder(folder: Path) -> None:
+    """Make `folder` and its parents if need be, so that they outlast a power cut."""
+    new = [each for each in (folder, *folder.parents) if not each.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    for each in new:
+        sync(each.parent)
 
 
 def draft_of(path: Path) -> Path:
@@ -46,9 +69,9 @@ def replacing(path: Path) -> Iterator[Path]:
     try:
         with explaining_failure(path):
             yield draft_of(path)
-            with draft_of(path).open("rb+") as draft:
-                os.fsync(draft.fileno())
+            sync(draft_of(path))
             draft_of(path).replace(path)
+            sync(path.parent)
     except BaseException:
         discard_draft(path)
         raise

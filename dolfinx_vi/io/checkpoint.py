@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..files import open_hdf5
+from ..parallel import on_root
 from ..simulation.blocks import Layout
 from ..simulation.snapshot import take_snapshot
+from .atomic import explaining_failure, sync
 from .hdf5 import write_hdf5
 from .output import Output, cutoff
 
@@ -17,7 +21,8 @@ class Checkpoint(Output):
     """Saves the whole state to one HDF5 file, for `Simulation.restore` on any number of ranks.
 
     Besides its schedule, it is written whenever a run ends or is stopped. Each write replaces
-    the last in one step, and a state that is not finite is refused.
+    the last in one step, and a state that is not finite is refused. The rows and frames written
+    so far are on the disk before it is.
 
     Args:
         path: The file. Its folder is made if need be.
@@ -31,14 +36,22 @@ class Checkpoint(Output):
         self._cells = Layout(grid.comm, grid.cell_ids)
 
     def _write(self, simulation: Simulation) -> None:
-        write_hdf5(simulation._comm, self._file, *take_snapshot(simulation, self._cells))
+        comm = simulation.model.grid.comm
+        datasets, attributes = take_snapshot(simulation, self._cells)
+        attributes["/"]["outputs"] = on_root(comm, self._secure_outputs)
+        write_hdf5(comm, self._file, datasets, attributes)
+
+    def _secure_outputs(self) -> str:
+        """Wait until the run's other files are on the disk, and return their receipts."""
+        for path in filter(Path.exists, self._origin.written):
+            with explaining_failure(path):
+                sync(path)
+        return self._origin.receipts_as_json(self._file.parent)
 
     def _last_time(self, simulation: Simulation) -> float | None:
-        import h5py
-
         try:
-            with h5py.File(self._file, "r", locking=False) as file:
-                own = file.attrs["run_id"] == simulation._origin.run_id
+            with open_hdf5(self._file) as file:
+                own = file.attrs["run_id"] == self._origin.run_id
                 return float(file.attrs["time"]) if own else None
         except (OSError, KeyError):
             return None

@@ -17,8 +17,8 @@ class DiagnosticsOutput(TableOutput):
         path: The file. Its folder is made if need be.
     """
 
-    def _bind(self, simulation: Simulation) -> None:
-        self._columns = list(simulation.model.diagnostics())
+    def _plan_columns(self, simulation: Simulation) -> list[str]:
+        return list(simulation.model.diagnostics())
 
     def _row(self, simulation: Simulation) -> list[float]:
         values = simulation.model.diagnostics()

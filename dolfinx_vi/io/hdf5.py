@@ -19,7 +19,7 @@ from mpi4py import MPI
 
 from ..parallel import on_root, raising_together
 from ..simulation.blocks import Block
-from .atomic import discard_draft, draft_of, explaining_failure
+from .atomic import discard_draft, draft_of, explaining_failure, sync
 
 type Attributes = Mapping[str, Mapping[str, Any]]
 
@@ -47,6 +47,7 @@ def write_hdf5(
         with raising_together(comm), explaining_failure(path):
             if comm.rank == 0:
                 draft_of(path).replace(path)
+                sync(path.parent)
     except OSError:
         discard_draft(path)
         raise

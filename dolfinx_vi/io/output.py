@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import shutil
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -12,15 +10,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .. import checks
-from ..parallel import raising_together
+from ..files import user_path
+from ..parallel import on_root, raising_together
 from ..simulation.clock import SAME_TIME
 from ..simulation.launcher import check_launcher
 from ..simulation.progress import announce
-from .atomic import draft_of, explaining_failure
+from .aside import copy_aside, remove
+from .atomic import explaining_failure, make_folder
 
 if TYPE_CHECKING:
     from ..physics.model import Model
-    from ..simulation.simulation import Origin, Simulation
+    from ..simulation.origin import Origin
+    from ..simulation.schedules import Schedule
+    from ..simulation.simulation import Simulation
 
 
 class Output(ABC):
@@ -32,38 +34,56 @@ class Output(ABC):
     """
 
     _marks_its_run = False
+    _origin: Origin  # The run that it writes for, from `start` on.
+    _schedules: list[Schedule]
 
     def __init__(self, path: str | PathLike[str]) -> None:
-        self.path = Path(path)
+        self.path = user_path(path)
         # Fixed now, so that a later change of working directory does not split the output.
         self._file = self.path.resolve()
         self._ready_for: Origin | None = None
+        self._left_as: tuple[int, ...] | None = None
 
     def start(self, simulation: Simulation) -> None:
-        """Clear the way for this writer and the simulation's others, once. Collective."""
-        if self._ready_for is simulation._origin:
+        """Clear the way for this writer and the simulation's others, if need be. Collective."""
+        comm, origin = simulation.model.grid.comm, simulation._origin
+        entries = simulation._callbacks.entries
+        added = (entry.callback for entry in entries)
+        writers = list(dict.fromkeys(each for each in [*added, self] if isinstance(each, Output)))
+        # Since the last run, another simulation may have written to the same paths.
+        disturbed = on_root(comm, lambda: [each._is_disturbed() for each in writers])
+        waiting = [
+            writer
+            for writer, is_disturbed in zip(writers, disturbed, strict=True)
+            if is_disturbed or writer._ready_for is not origin
+        ]
+        if not waiting:
             return
         check_launcher()
-        added = (entry.callback for entry in simulation._callbacks.entries)
-        writers = list(dict.fromkeys(each for each in [*added, self] if isinstance(each, Output)))
         _refuse_shared_files(writers)
-        waiting = [each for each in writers if each._ready_for is not simulation._origin]
-        for writer in waiting:
-            writer._bind(simulation)
         folders: dict[Path, list[Output]] = defaultdict(list)
         for writer in waiting:
+            writer._origin, writer._ready_for = origin, None
+            writer._schedules = [each.schedule for each in entries if each.callback is writer]
+            writer._bind(simulation)
             folders[writer._file.parent].append(writer)
-        with raising_together(simulation._comm):
-            if simulation._comm.rank == 0:
+        with raising_together(comm):
+            if comm.rank == 0:
                 for folder, group in folders.items():
                     _clear_way(folder, group, simulation)
         for writer in waiting:
-            writer._ready_for = simulation._origin
+            writer._ready_for = origin
 
     def __call__(self, simulation: Simulation) -> None:
         """Write the present state. Collective."""
-        self.start(simulation)
+        comm = simulation.model.grid.comm
+        if self._ready_for is not simulation._origin or on_root(
+            comm, lambda: self._must_reopen(simulation)
+        ):
+            self.start(simulation)
         self._write(simulation)
+        if comm.rank == 0:
+            self._left_as = self._stamp()
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({str(self.path)!r})"
@@ -77,6 +97,29 @@ class Output(ABC):
         """Write the present state. Collective."""
 
     # The rest run on rank 0 only.
+
+    def _stamp(self) -> tuple[int, ...] | None:
+        """Return something cheap that changes whenever the file does."""
+        try:
+            status = self._file.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_size, status.st_mtime_ns
+
+    def _is_disturbed(self) -> bool:
+        return self._stamp() != self._left_as
+
+    def _must_reopen(self, simulation: Simulation) -> bool:
+        """Return whether the file was changed during the run; refuse one that is another run's."""
+        if not self._is_disturbed():
+            return False
+        # Setting it aside would not do: two jobs would take turns at that without end.
+        if self._file.exists() and self._last_time(simulation) is None:
+            raise RuntimeError(
+                f"{self.path} no longer holds what this run wrote: another job or program has "
+                "changed it. Give each job its own paths, and resume from the checkpoint."
+            )
+        return True
 
     def _existing(self) -> list[Path]:
         """Return the files and folders in this writer's way, each before those it refers to."""
@@ -118,52 +161,24 @@ def _clear_way(folder: Path, writers: list[Output], simulation: Simulation) -> N
         if writer._file.exists() and not writer._file.is_file():
             raise ValueError(f"{writer} needs the name of an ordinary file, such as out/name.")
     with explaining_failure(writers[0].path):
-        folder.mkdir(parents=True, exist_ok=True)
+        make_folder(folder)
         ends = {each: each._last_time(simulation) for each in writers if each._existing()}
         marked = [end for each, end in ends.items() if each._marks_its_run]
-        # A CSV file does not say which run wrote it, so it goes the way of those that do.
+        # Two runs can write the same rows, so a CSV file goes the way of files that name their run.
         if marked and all(end is None for end in marked):
             ends = dict.fromkeys(ends)
         foreign = [each for each, end in ends.items() if end is None]
         overtaken = any(end is not None and end > cutoff(simulation) for end in ends.values())
         if kept := _files_of(ends if overtaken else foreign):
-            aside = _copy_aside(folder, kept)
+            aside = copy_aside(folder, kept)
             names = ", ".join(path.name for path in kept)
             announce(simulation._comm, f"Earlier results ({names}) are now in {aside}.")
         for path in _files_of(foreign):
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
-            else:
-                path.unlink()
+            remove(path)
     for writer in writers:
         writer._open(simulation)
+        writer._left_as = writer._stamp()
 
 
 def _files_of(writers: Iterable[Output]) -> list[Path]:
     return list(dict.fromkeys(path for writer in writers for path in writer._existing()))
-
-
-def _copy_aside(folder: Path, paths: list[Path]) -> Path:
-    """Copy `paths` to a new folder. Unlike moving them, this is safe to interrupt."""
-    numbers = (path.name.removeprefix("previous-") for path in folder.glob("previous-*"))
-    aside = folder / f"previous-{max(map(int, filter(str.isdecimal, numbers)), default=0) + 1}"
-    draft = draft_of(aside)
-    shutil.rmtree(draft, ignore_errors=True)
-    draft.mkdir()
-    try:
-        for path in paths:
-            if path.is_dir():
-                shutil.copytree(path, draft / path.name, copy_function=_link_or_copy)
-            else:
-                shutil.copy2(path, draft / path.name)
-        return draft.rename(aside)
-    finally:
-        shutil.rmtree(draft, ignore_errors=True)
-
-
-def _link_or_copy(source: str | Path, target: str | Path) -> None:
-    # A link takes no room, and is as good as a copy: a frame is never changed in place.
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copy2(source, target)

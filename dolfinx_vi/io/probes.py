@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import checks
+from ..mesh.ground import settle
 from ..parallel import reduce
 from .output import chosen_fields
 from .table import TableOutput
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 class Probes(TableOutput):
     """Writes the values in the cells that hold some points, as rows of a CSV file.
+
+    A point on curved ground, just outside the mesh's straight facets, takes the nearest cell.
 
     Args:
         points: The points, as pairs (x, z); the same on all ranks.
@@ -40,10 +43,10 @@ class Probes(TableOutput):
     def __repr__(self) -> str:
         return f"Probes({len(self.points)} points, {str(self.path)!r})"
 
-    def _bind(self, simulation: Simulation) -> None:
+    def _plan_columns(self, simulation: Simulation) -> list[str]:
         model, grid = simulation.model, simulation.model.grid
         self._names = chosen_fields(model, self._fields)
-        cells = grid.locate(self.points)
+        cells, _ = settle(grid, self.points)
         self._own = cells >= 0
         self._cells = cells[self._own]
         outside = self.points[reduce(grid.comm, self._own) == 0]
@@ -52,10 +55,10 @@ class Probes(TableOutput):
             raise ValueError(
                 f"{len(outside)} of the probes lie outside the mesh, the first at "
                 f"({outside[0, 0]:g}, {outside[0, 1]:g}). The mesh spans x = {left:g} to "
-                f"{right:g} and z = {bottom:g} to {top:g}."
+                f"{right:g} and z = {bottom:g} to {top:g}, less terrain and holes."
             )
         vectors = [name for name in self._names if model.cell_values(name).ndim == 2]
-        self._columns = [
+        return [
             f"{name}[{component}x={x!r} z={z!r}]"
             for name in self._names
             for x, z in self.points.tolist()

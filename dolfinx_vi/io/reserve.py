@@ -23,8 +23,11 @@ class Reserve(Output):
     def _existing(self) -> list[Path]:
         return sorted(path for path in self._file.parent.glob(self._file.name) if path.is_file())
 
+    def _is_disturbed(self) -> bool:
+        return False  # The script is meant to write these files.
+
     def _last_time(self, simulation: Simulation) -> float | None:
-        return simulation.time if simulation._origin.resumed else None
+        return self._origin.resumed_at
 
     def _bind(self, simulation: Simulation) -> None:
         pass

@@ -8,11 +8,12 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .. import checks
+from ..files import open_hdf5, user_path
 from ..simulation.snapshot import escape
 from .xdmf_index import MESH_FILE, frame_file, read_index
 
@@ -26,11 +27,12 @@ class FieldSeries:
         times: The time of each frame.
         units: The units of each field, by name.
         period: The length of a periodic domain, or None.
-        settings: The settings of the model.
+        settings: The settings of the model in the last frame. If a resumed run changed them,
+            the key `earlier` lists those before; see `settings_at`.
     """
 
     def __init__(self, path: str | PathLike[str]) -> None:
-        self.path = Path(path)
+        self.path = user_path(path)
         self._about, times = read_index(self.path)
         self._folder = self.path.resolve().parent / self._about.folder
         self.times = np.array(times)
@@ -52,6 +54,10 @@ class FieldSeries:
         """Return the time of the frame nearest to `time`."""
         return float(self.times[self._frame_nearest(time)])
 
+    def settings_at(self, time: float) -> dict[str, Any]:
+        """Return the settings of the model that wrote the frame nearest to `time`."""
+        return self._about.settings_at(self.nearest(time))
+
     def read(self, name: str, time: float | None = None) -> np.ndarray:
         """Return a field, of shape (n,) or (n, 2), in the frame nearest to `time`, or the last."""
         checks.one_of("name", name, self.units)
@@ -69,11 +75,9 @@ class FieldSeries:
         return int(np.abs(self.times - checks.finite("time", time)).argmin())
 
     def _dataset(self, file_name: str, name: str) -> np.ndarray:
-        import h5py
-
         path = self._folder / file_name
         try:
-            with h5py.File(path, "r", locking=False) as file:
+            with open_hdf5(path) as file:
                 return file[name][()]
         except (OSError, KeyError) as error:
             raise OSError(
@@ -103,7 +107,7 @@ class ProbeSeries:
 
 def read_diagnostics(path: str | PathLike[str]) -> dict[str, np.ndarray]:
     """Return the columns of a `DiagnosticsOutput` file by name, `time` first."""
-    text = Path(path).read_text(encoding="utf-8-sig", errors="replace")
+    text = user_path(path).read_text(encoding="utf-8-sig", errors="replace")
     # A row with no line end was cut short by a crash, or is being written now.
     reader = csv.reader(io.StringIO(text[: text.rfind("\n") + 1]))
     try:

@@ -13,6 +13,7 @@ import numpy as np
 from mpi4py import MPI
 
 from .. import checks, extras
+from ..files import user_path
 from ..mesh.cells import cross, side_vectors
 from ..parallel import raising_together, reduce
 from ..physics.model import Model
@@ -98,7 +99,8 @@ def open_series(results: Results) -> FieldSeries:
 
 def find(results: str | PathLike[str], name: str) -> Path:
     """Return `results` if it is a file, or else the file `name` in that folder."""
-    path = Path(results) / name if Path(results).is_dir() else Path(results)
+    given = user_path(results)
+    path = given / name if given.is_dir() else given
     if not path.is_file():
         raise FileNotFoundError(f"There is no {path}. Give a run's output folder, or its {name}.")
     return path
@@ -189,7 +191,8 @@ def _sample_series(
         frames[:, cells < 0] = np.nan
         sampled[name] = frames if time is None else frames[0]
     axes = {"time": times if time is None else times[0], "z": z, "x": x}
-    return _dataset(sampled, series.units, axes, series.settings)
+    settings = series.settings if time is None else series.settings_at(time)
+    return _dataset(sampled, series.units, axes, settings)
 
 
 def _dataset(

@@ -6,18 +6,21 @@ import re
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import numpy as np
 from mpi4py import MPI
 
+from ..files import open_hdf5
 from ..parallel import on_root, raising_together, reduce
-from ..simulation.blocks import Block, Layout, route_to_blocks
-from ..simulation.snapshot import escape
+from ..simulation.blocks import Block, Layout, layout_like, route_to_blocks
+from ..simulation.origin import Receipt
+from ..simulation.snapshot import checksums, escape
 from .atomic import explaining_failure
 from .hdf5 import write_hdf5
-from .output import Output, chosen_fields, cutoff
+from .output import chosen_fields, cutoff
+from .series import SeriesOutput
 from .xdmf_index import (
     MESH_FILE,
     Description,
@@ -32,7 +35,7 @@ if TYPE_CHECKING:
     from ..simulation import Simulation
 
 
-class XDMFOutput(Output):
+class XDMFOutput(SeriesOutput):
     """Writes cell fields as a time series that opens at any moment, even after a crash.
 
     Args:
@@ -41,6 +44,7 @@ class XDMFOutput(Output):
     """
 
     _marks_its_run = True
+    _entries = "frames"
 
     def __init__(self, path: str | PathLike[str], *, fields: Sequence[str] | None = None) -> None:
         super().__init__(path)
@@ -66,15 +70,27 @@ class XDMFOutput(Output):
         if simulation.time <= self._latest:
             return
         datasets = {escape(name): self._cells.to_block(rows) for name, rows in values.items()}
-        attributes = {escape(name): {"units": model.units(name)} for name in values}
-        frame = self._frames / frame_file(self._count)
-        write_hdf5(comm, frame, datasets, {"/": {"time": simulation.time}} | attributes)
+        attributes: dict[str, dict[str, Any]] = {
+            escape(name): {"units": model.units(name)} for name in values
+        }
+        sums = checksums(comm, {name: block.rows for name, block in datasets.items()})
+        checksum = sum(map(int, sums.values())) % 2**64
+        attributes["/"] = {"time": simulation.time, "checksum": np.uint64(checksum)}
+        write_hdf5(comm, self._frames / frame_file(self._count), datasets, attributes)
+        description = self._description.going_on_with(model.settings(), self._latest)
         with raising_together(comm):
-            if comm.rank == 0 and self._count == 0:
-                write_index(self._file, self._description, [simulation.time])
-            elif comm.rank == 0:
-                extend_index(self._file, self._description, self._count, simulation.time)
+            if comm.rank == 0:
+                self._add_to_index(description, simulation.time)
+                self._receipt.add(simulation.time, checksum)
+        self._description = description
         self._count, self._latest = self._count + 1, simulation.time
+
+    def _add_to_index(self, description: Description, time: float) -> None:
+        if self._count and description is self._description:
+            extend_index(self._file, description, self._count, time)
+        else:
+            times = read_index(self._file)[1] if self._count else []
+            write_index(self._file, description, [*times, time])
 
     def _begin(self, simulation: Simulation, values: dict[str, np.ndarray]) -> Description:
         """Take up the series where it ends, or start it by writing the mesh. Collective."""
@@ -82,6 +98,7 @@ class XDMFOutput(Output):
         if index := on_root(comm, lambda: read_index(self._file) if self._file.exists() else None):
             description, times = index
             self._count, self._latest = len(times), times[-1]
+            self._cells = self._layout_of_series(grid)
             return description
         points, cells = _number_points(grid)
         with raising_together(comm), explaining_failure(self._frames):
@@ -90,7 +107,7 @@ class XDMFOutput(Output):
         mesh = {"points": points, "cells": self._cells.to_block(cells)}
         write_hdf5(comm, self._frames / MESH_FILE, mesh, {})
         return Description(
-            run_id=simulation._origin.run_id,
+            run_id=self._origin.run_id,
             folder=self._frames.name,
             num_cells=self._cells.total,
             num_corners=cells.shape[1],
@@ -101,6 +118,19 @@ class XDMFOutput(Output):
             settings=model.settings(),
         )
 
+    def _layout_of_series(self, grid: Grid) -> Layout:
+        """Return the order of the cells in the frames so far, which other ranks may have chosen."""
+        path = self._frames / MESH_FILE
+        with raising_together(grid.comm), open_hdf5(path) as file:
+            cells = file["cells"][self._cells.block]
+            low, high = (cells.min(), cells.max() + 1) if cells.size else (0, 0)
+            corners = file["points"][low:high][cells - low]
+        if (layout := layout_like(grid, corners)) is None:
+            raise ValueError(
+                f"{path} holds another mesh. Move {self.path} away, or give a new path."
+            )
+        return layout
+
     def _existing(self) -> list[Path]:
         return [path for path in (self._file, self._frames) if path.exists()]
 
@@ -109,21 +139,50 @@ class XDMFOutput(Output):
             about, times = read_index(self._file)
         except (FileNotFoundError, ValueError):
             return None
-        own = (simulation._origin.run_id, self._frames.name, self._names)
-        fits = (about.run_id, about.folder, list(about.units)) == own and self._frames.is_dir()
-        return times[-1] if fits and times else None
+        own = (self._origin.run_id, self._frames.name, self._names)
+        if (about.run_id, about.folder, list(about.units)) != own or not times:
+            return None
+        if not (self._frames / MESH_FILE).is_file():
+            return None
+        # Runs that were resumed from one checkpoint share their id, but not their later frames.
+        is_other_branch = self._receipts() and not self._fitting_receipt(simulation)
+        return None if is_other_branch else times[-1]
 
-    def _open(self, simulation: Simulation) -> None:
+    def _fits(self, receipt: Receipt, simulation: Simulation) -> bool:
+        times = read_index(self._file)[1]
+        if not all(self._is_after_receipts(time, simulation) for time in times[receipt.count :]):
+            return False
+        marks = {count: mark for count, mark in receipt.marks.items() if count <= len(times)}
+        return all(self._checksum(count - 1) in (mark, None) for count, mark in marks.items())
+
+    def _checksum(self, number: int) -> int | None:
+        """Return a frame's checksum; 0 if it is too old to have one, and None if it is lost."""
+        try:
+            with open_hdf5(self._frames / frame_file(number)) as file:
+                return int(file.attrs.get("checksum", 0))
+        except OSError:
+            return None
+
+    def _cut_back(self, simulation: Simulation) -> None:
         if not self._file.exists():
             return
         description, times = read_index(self._file)
         kept = [time for time in times if time <= cutoff(simulation)]
         if kept:
-            write_index(self._file, description, kept)
+            write_index(self._file, description.cut_back(kept[-1]), kept)
         else:
             self._file.unlink()
         for number in range(len(kept), len(times)):
             (self._frames / frame_file(number)).unlink(missing_ok=True)
+        sums = [self._checksum(number) for number in range(len(kept))]
+        for time, checksum in zip(kept, sums, strict=True):
+            self._receipt.add(time, checksum or 0)
+        if lost := [time for time, checksum in zip(kept, sums, strict=True) if checksum is None]:
+            self._tell_gap(
+                simulation,
+                f"{len(lost)} of its frames, from t = {lost[0]:.10g} to {lost[-1]:.10g}, are "
+                "missing or damaged",
+            )
 
 
 def _padded(values: np.ndarray) -> np.ndarray:

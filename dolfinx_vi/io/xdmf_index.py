@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import shutil
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -21,7 +21,11 @@ _TOPOLOGIES = {3: "Triangle", 4: "Quadrilateral"}
 
 @dataclass
 class Description:
-    """What all frames of a series have in common."""
+    """What a series says of itself.
+
+    `settings` are those of the last frame. Where they have changed, their key `earlier` lists the
+    former `settings` in order, each with the time `until` of its last frame.
+    """
 
     run_id: str
     folder: str
@@ -32,6 +36,27 @@ class Description:
     units: dict[str, str]
     vectors: list[str]
     settings: dict[str, Any]
+
+    def settings_at(self, time: float) -> dict[str, Any]:
+        """Return the settings of the frame at `time`."""
+        for stretch in self.settings.get("earlier", []):
+            if time <= stretch["until"]:
+                return stretch["settings"]
+        return {key: value for key, value in self.settings.items() if key != "earlier"}
+
+    def cut_back(self, time: float) -> Description:
+        """Return the description of the frames up to the one at `time`."""
+        earlier = [each for each in self.settings.get("earlier", []) if each["until"] < time]
+        history = {"earlier": earlier} if earlier else {}
+        return replace(self, settings=self.settings_at(time) | history)
+
+    def going_on_with(self, settings: dict[str, Any], after: float) -> Description:
+        """Return the description once frames with `settings` follow the last, at time `after`."""
+        before, settings = self.settings_at(after), json.loads(json.dumps(settings))
+        if all(settings.get(key, value) == value for key, value in before.items()):
+            return self
+        earlier = [*self.settings.get("earlier", []), {"until": after, "settings": before}]
+        return replace(self, settings=settings | {"earlier": earlier})
 
 
 def frame_file(number: int) -> str:

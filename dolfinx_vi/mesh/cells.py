@@ -10,6 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..parallel import reduce
+from .numbering import number_by_place
 
 WALL = -1
 # DOLFINx numbers a quadrilateral's vertices in a Z, not round its edge.
@@ -21,7 +22,7 @@ class Cells:
     """One row a cell. Corners run counter-clockwise, and side s joins corners s and s + 1."""
 
     index: np.ndarray  # DOLFINx's global index, which tells the owner
-    ids: np.ndarray  # index in the input, the same on any number of ranks
+    ids: np.ndarray  # index in the input; for a mesh with no input, by place
     corners: np.ndarray
     vertices: np.ndarray  # input node index; twins on a periodic seam share one
     across: np.ndarray  # the side that each side meets, as index * sides + s, or WALL
@@ -75,7 +76,7 @@ def read_cells(mesh: dolfinx.mesh.Mesh) -> tuple[Cells, np.ndarray]:
     vertices = np.take_along_axis(vertices, order, axis=1)
     cells = Cells(
         index=np.arange(*cell_map.local_range),
-        ids=np.array(topology.original_cell_index[:owned]),
+        ids=_cell_ids(mesh, geometry.x[nodes, :2]),
         corners=geometry.x[nodes, :2],
         vertices=geometry.input_global_indices[nodes],
         across=np.empty(0),
@@ -83,6 +84,16 @@ def read_cells(mesh: dolfinx.mesh.Mesh) -> tuple[Cells, np.ndarray]:
     _refuse_misshapen(mesh.comm, cells.corners)
     cells.across = _sides_across(mesh, cells, order)
     return cells, vertices
+
+
+def _cell_ids(mesh: dolfinx.mesh.Mesh, corners: np.ndarray) -> np.ndarray:
+    """The index of each own cell in the input, or numbers by place if there is none. Collective."""
+    try:
+        ids = np.array(mesh.topology.original_cell_index[: len(corners)], dtype=np.int64)
+    except RuntimeError:  # DOLFINx keeps none for a submesh.
+        ids = np.empty(0, dtype=np.int64)
+    missing = reduce(mesh.comm, len(corners) - len(ids))
+    return number_by_place(mesh.comm, corners) if missing else ids
 
 
 def _canonical_order(corners: np.ndarray, cycle: list[int]) -> np.ndarray:

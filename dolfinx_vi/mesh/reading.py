@@ -11,6 +11,7 @@ from mpi4py import MPI
 from scipy.spatial import KDTree
 
 from .. import checks
+from ..files import user_path
 from ..parallel import raising_together
 from . import mending
 from .build import MeshArrays, build_grid, count_and_place
@@ -47,7 +48,7 @@ def read_mesh(
         ValueError: If the file is damaged, or its cells are folded, curved or 3D.
         MemoryError: If a run on so many cells cannot fit in memory.
     """
-    file = Path(path).expanduser()
+    file = user_path(path)
     period = None if period is None else checks.positive("period", period)
     limit = cell_limit(comm)
     notes: list[str] = []

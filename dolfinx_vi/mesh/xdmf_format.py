@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from ..files import open_hdf5
 from .formats import Block, MeshFile, plain_bytes, three_dimensional
 
 # Name: code in a mixed topology, dimension, corners, nodes (0 if the file gives their number).
@@ -90,10 +91,8 @@ def _numbers(parent: ElementTree.Element, folder: Path) -> np.ndarray:
     storage = item.get("Format", "XML").upper()
     try:
         if storage == "HDF":
-            import h5py
-
             name, _, dataset = text.rpartition(":")
-            with h5py.File(folder / name, "r", locking=False) as file:
+            with open_hdf5(folder / name) as file:
                 values = file[dataset][()]
         elif storage == "BINARY":
             kind = item.get("NumberType", item.get("DataType", "Float"))[0].lower()

@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from os import PathLike
-from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -14,6 +13,7 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..files import user_path
 from ..parallel import on_root, raising_together
 from .calculus import Integral, derivative
 from .profile import Profile, ProfileLike, WindLike, as_profile, as_wind
@@ -204,7 +204,7 @@ class Background:
             gas_constant: R; by default 2/7 of `cp`.
         """
         ground = None if ground is None else checks.finite("ground", ground)
-        sounding = on_root(comm, lambda: read_sounding(Path(path).expanduser(), ground))
+        sounding = on_root(comm, lambda: read_sounding(user_path(path), ground))
         _warn(comm, f"the sounding {sounding.name}", sounding.remarks)
         if surface_pressure is None:
             surface_pressure = sounding.surface_pressure or REFERENCE_PRESSURE
@@ -247,7 +247,7 @@ class Background:
             wind: The current, in any form that `Background` takes.
         """
         surface, g = checks.finite("surface", surface), checks.positive("g", g)
-        cast = on_root(comm, lambda: read_cast(Path(path).expanduser(), surface, mix_unstable))
+        cast = on_root(comm, lambda: read_cast(user_path(path), surface, mix_unstable))
         _warn(comm, f"the cast {cast.name}", cast.remarks)
         buoyancy = Curve(cast.heights, g * cast.lightness, rising=True)
         self = cls.from_buoyancy(buoyancy, density=cast.density, g=g, wind=wind)

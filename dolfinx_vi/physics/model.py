@@ -161,12 +161,12 @@ class Model(ABC):
 
     @property
     def time(self) -> float:
-        """The time of the state."""
+        """The time of the state. Every simulation of this model goes on from it."""
         return self._system.time
 
     @time.setter
     def time(self, time: float) -> None:
-        self._system.time = time
+        self._system.time = checks.finite("time", time)
 
     @property
     def theta(self) -> dolfinx.fem.Function:

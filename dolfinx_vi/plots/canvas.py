@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import extras
+from ..files import user_path
 from ..io.atomic import replacing
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def styled(width: float, height: float) -> Iterator[Figure]:
 
 def target(path: Where | None, default: Path, suffixes: tuple[str, ...] = STILLS) -> Path:
     """Return the file to draw into, or refuse it before any work is done."""
-    file = default if path is None else Path(path)
+    file = default if path is None else user_path(path)
     if file.suffix.lower() not in suffixes:
         raise ValueError(f"The figure's name must end in {' or '.join(suffixes)}, not {file}.")
     return file

@@ -67,6 +67,18 @@ class Callbacks:
         for entry in self.entries:
             self._catch_up(entry)
 
+    def start_again(self) -> None:
+        """Give every callback another turn, as the model has been moved to another time."""
+        self._restored_step = None
+        for entry in self.entries:
+            entry.last_step = None
+
+    def expire_checkpoints(self) -> None:
+        """Give the checkpoints another turn at this step, as the state may have been changed."""
+        for entry in self.entries:
+            if entry.is_checkpoint:
+                entry.last_step = None
+
     def due(self, clock: Clock, *, checkpoints: bool, ending: bool = False) -> Iterator[Entry]:
         """Yield each entry whose turn it is, at most once a step."""
         for entry in self.entries:

@@ -11,18 +11,20 @@ from urllib.parse import unquote
 import numpy as np
 from mpi4py import MPI
 
-from ..parallel import raising_together
-from .blocks import Layout, block_of
+from ..files import open_hdf5
+from ..parallel import raising_together, reduce
+from .blocks import ROUND_OFF, Layout, block_of, layout_like, same_rows
 from .callbacks import Rows
+from .origin import Origin, receipts_from_json
 from .progress import announce
-from .snapshot import FORMAT, FORMAT_VERSION, checksums
+from .snapshot import FORMAT, FORMAT_VERSION, checksums, surroundings
 
 if TYPE_CHECKING:
     from ..physics.model import Model
 
 # With another value of one of these settings, the saved numbers would mean something else.
 _BINDING_SETTINGS = ("model", "scheme", "g")
-_ROUND_OFF = 1e-9
+_FEEL_THE_WIND = ("Sponge", "Rotation")
 
 
 class CheckpointError(ValueError):
@@ -33,7 +35,7 @@ class CheckpointError(ValueError):
 class Saved:
     """This rank's share of a checkpoint."""
 
-    run_id: str
+    origin: Origin
     time: float
     steps: int
     arrays: dict[str, np.ndarray]
@@ -43,16 +45,16 @@ class Saved:
 
 def read_checkpoint(path: Path, model: Model, settings: dict[str, Any]) -> Saved:
     """Read `path` for a simulation of `model` with `settings`; change nothing. Collective."""
-    grid, comm = model.grid, model.grid.comm
+    comm = model.grid.comm
     with raising_together(comm):
         file = _Contents(comm, path)
     sums = checksums(comm, file.blocks)
     if damaged := [name for name, value in sums.items() if value != file.checksums[name]]:
         raise _damaged(path, f"{damaged[0]} fails its checksum")
 
-    cells = Layout(comm, grid.cell_ids)
-    _check_mesh(file, model, cells)
+    cells = _match_mesh(file, model)
     _check_model(file, model, cells)
+    _tell_of_another_background(file, model, cells)
 
     before = file.model | {key: file.simulation[key] for key in ("dt", "stepper")}
     now = json.loads(json.dumps(model.settings() | settings))
@@ -61,15 +63,14 @@ def read_checkpoint(path: Path, model: Model, settings: dict[str, Any]) -> Saved
             announce(comm, f"{path} was written with {key} = {value}; going on with {now[key]}.")
 
     arrays = {name: cells.from_block(rows) for name, rows in file.group("state").items()}
-    return Saved(file.run_id, file.time, file.steps, arrays, file.scalars, file.callback_rows())
+    origin = Origin(file.run_id, resumed_at=file.time, saved=file.receipts)
+    return Saved(origin, file.time, file.steps, arrays, file.scalars, file.callback_rows())
 
 
 class _Contents:
     """The attributes of a checkpoint, and this rank's block of each dataset."""
 
     def __init__(self, comm: MPI.Intracomm, path: Path) -> None:
-        import h5py
-
         self.comm, self.path = comm, path
         self.blocks: dict[str, np.ndarray] = {}
         self.totals: dict[str, int] = {}
@@ -77,7 +78,7 @@ class _Contents:
         if not path.is_file():
             raise FileNotFoundError(f"There is no checkpoint {path}. Check the path.")
         try:
-            with h5py.File(path, "r", locking=False) as file:
+            with open_hdf5(path) as file:
                 self._check_format(file.attrs)
                 self._read(file)
         except (CheckpointError, PermissionError):
@@ -121,6 +122,9 @@ class _Contents:
         self.simulation = json.loads(file.attrs["simulation"])
         self.period = float(file["mesh"].attrs["period"])
         self.mesh_shape = file["mesh/corners"].shape
+        self.constants = dict(file["background"].attrs) if "background" in file else {}
+        outputs, folder = file.attrs.get("outputs"), self.path.resolve().parent
+        self.receipts = None if outputs is None else receipts_from_json(outputs, folder)
         file.visititems(self._read_block)
 
     def _read_block(self, name: str, item: Any) -> None:
@@ -130,19 +134,21 @@ class _Contents:
             self.checksums[name] = item.attrs["checksum"]
 
 
-def _check_mesh(file: _Contents, model: Model, cells: Layout) -> None:
+def _match_mesh(file: _Contents, model: Model) -> Layout:
     def refuse(why: str) -> CheckpointError:
         return CheckpointError(
             f"{file.path} is from another mesh: {why}. Build the grid as the run that wrote it did."
         )
 
     grid = model.grid
-    if file.mesh_shape[0] != cells.total:
-        raise refuse(f"it has {file.mesh_shape[0]} cells, and this grid has {cells.total}")
-    if not np.isclose(file.period, grid.period or 0.0, rtol=_ROUND_OFF, atol=0):
+    if file.mesh_shape[0] != grid.num_cells:
+        raise refuse(f"it has {file.mesh_shape[0]} cells, and this grid has {grid.num_cells}")
+    if not np.isclose(file.period, grid.period or 0.0, rtol=ROUND_OFF, atol=0):
         raise refuse(f"its period is {file.period or None}, and this grid's is {grid.period}")
-    if not _same(file.comm, file.blocks["mesh/corners"], cells.to_block(grid.corners).rows):
+    cells = layout_like(grid, file.blocks["mesh/corners"])
+    if cells is None:
         raise refuse("it has as many cells as this grid, but in other places")
+    return cells
 
 
 def _check_model(file: _Contents, model: Model, cells: Layout) -> None:
@@ -162,15 +168,30 @@ def _check_model(file: _Contents, model: Model, cells: Layout) -> None:
     signature = file.group("signature")
     for name, values in model._system.signature().items():
         rows = cells.to_block(values).rows
-        if name in signature and not _same(file.comm, signature[name], rows):
+        if name in signature and not same_rows(file.comm, signature[name], rows):
             raise refuse(f"its background differs, in {name}")
 
 
-def _same(comm: MPI.Intracomm, saved: np.ndarray, own: np.ndarray) -> bool:
-    """Return whether two distributed arrays agree to round-off. Collective."""
-    scale = comm.allreduce(np.abs(own).max(initial=0), op=MPI.MAX)
-    same = saved.shape == own.shape and np.allclose(saved, own, rtol=0, atol=_ROUND_OFF * scale)
-    return comm.allreduce(same, op=MPI.LAND)
+def _tell_of_another_background(file: _Contents, model: Model, cells: Layout) -> None:
+    profiles, constants = surroundings(model)
+    saved = file.group("background")
+    if not saved:
+        windy = reduce(file.comm, profiles["wind_u"].any() or profiles["wind_v"].any())
+        if windy or any(term.startswith(_FEEL_THE_WIND) for term in file.model.get("terms", [])):
+            announce(
+                file.comm, f"{file.path} does not record the wind; going on with this model's."
+            )
+        return
+    changed = [name for name, value in constants.items() if file.constants.get(name) != value]
+    for name, values in profiles.items():
+        if name in saved and not same_rows(file.comm, saved[name], cells.to_block(values).rows):
+            changed.append(name)
+    if changed:
+        announce(
+            file.comm,
+            f"{file.path} was written with another background, which differs in "
+            f"{', '.join(changed)}; going on with this model's.",
+        )
 
 
 def _damaged(path: Path, why: str) -> CheckpointError:

@@ -7,16 +7,16 @@ import sys
 import uuid
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
-from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import checks
+from ..files import user_path
 from ..stepping import make_stepper
 from .callbacks import Callbacks, Entry
 from .clock import Clock
 from .launcher import check_launcher
+from .origin import Origin, history_of
 from .progress import announce, make_progress
 from .restart import read_checkpoint
 from .schedules import make_schedule
@@ -26,19 +26,15 @@ if TYPE_CHECKING:
     from ..physics.model import Model
 
 
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """Where a run comes from. `run_id` marks its files, and a checkpoint passes it on."""
-
-    run_id: str
-    resumed: bool
-
-
 class Simulation:
     """Steps a model in time, and calls callbacks on schedules. Collective, as are its methods.
 
+    The time is the model's. If something else moves it on, such as another simulation, this one
+    goes on from there. If it is set back, a new run begins: `steps` starts from 0, and the writers
+    set the earlier results aside.
+
     Args:
-        model: What to step. The clock starts at `model.time`.
+        model: What to step.
         dt: The length of every step. It is never shortened to meet a schedule.
         stepper: `"midpoint"`, or the paper's `"cayley"`.
         petsc_options: Options for the stepper's PETSc solvers.
@@ -65,18 +61,21 @@ class Simulation:
         self._petsc_options = dict(petsc_options or {})
         self._shows_progress = progress
         self._comm = model.grid.comm
-        self._origin = Origin(self._comm.bcast(uuid.uuid4().hex), resumed=False)
+        self._last_run_id: uuid.UUID = self._comm.bcast(uuid.uuid4())
+        self._history = history_of(model)
+        self._present_origin = self._new_origin()
         self._callbacks = Callbacks()
         self._watch: Watch | None = None
 
     @property
     def time(self) -> float:
         """The model's time."""
-        return self._clock.time
+        return self.model.time
 
     @property
     def steps(self) -> int:
         """The number of steps taken, those before a restored checkpoint included."""
+        self._follow_model()
         return self._clock.steps
 
     @property
@@ -128,6 +127,9 @@ class Simulation:
         """
         self._refuse_while_running("run")
         check_launcher()
+        if len(set(self._comm.allgather(self.time))) > 1:
+            raise ValueError("model.time differs between ranks. Set it on all, to one value.")
+        self._follow_model()
         steps = self._clock.steps_until(checks.finite("until", until))
         if steps < 0:
             raise ValueError(f"until is {until}, but the time is already {self.time:.10g}.")
@@ -167,11 +169,11 @@ class Simulation:
             CheckpointError: If the file is damaged, too new, or for another mesh or model.
         """
         self._refuse_while_running("restore")
-        saved = read_checkpoint(Path(path), self.model, self._settings())
+        saved = read_checkpoint(user_path(path), self.model, self._settings())
         self.model._system.import_state(saved.arrays, saved.scalars)
         self.model.time = saved.time
         self._clock = Clock(self.dt, saved.time, saved.steps)
-        self._origin = Origin(saved.run_id, resumed=True)
+        self._history, self._present_origin = history_of(self.model, restored=True), saved.origin
         self._callbacks.restore(saved.steps, saved.rows if callbacks else {})
 
     def __repr__(self) -> str:
@@ -180,6 +182,29 @@ class Simulation:
             f"{self.steps} {self._stepper_name} steps of {self.dt:g}"
         )
         return "\n  ".join([head, *map(str, self._callbacks.entries)])
+
+    @property
+    def _origin(self) -> Origin:
+        self._follow_model()
+        return self._present_origin
+
+    def _new_origin(self) -> Origin:
+        # Each id follows from the last, so the ranks agree on it without a message.
+        self._last_run_id = uuid.uuid5(self._last_run_id, "next")
+        return Origin(self._last_run_id.hex)
+
+    def _follow_model(self) -> None:
+        """Between runs, take up any change of the model's time. Not collective."""
+        if self._watch is not None:
+            return
+        history = history_of(self.model)
+        if history is not self._history:
+            self._history, self._present_origin = history, self._new_origin()
+            self._clock = Clock(self.dt, self.time)
+            self._callbacks.start_again()
+        elif self.time != self._clock.time:
+            self._clock = Clock(self.dt, self.time, self._clock.steps)
+            self._callbacks.start_again()
 
     def _loop(self, watch: Watch, last_step: int) -> None:
         shown = self._shows_progress and self._comm.rank == 0
@@ -190,7 +215,8 @@ class Simulation:
             def step() -> None:
                 self.stepper.step()
                 self._clock.tick()
-                self.model.time = self.time
+                self.model.time = self._history.time = self._clock.time
+                self._history.steps += 1
                 self._call(self._callbacks.due(self._clock, checkpoints=False))
                 progress.update()
 
@@ -205,10 +231,11 @@ class Simulation:
             announce(self._comm, f"Stopped by {watch.stop} at t = {self.time:.10g}. {outcome}")
 
     def _start(self) -> None:
-        self.model.time = self.time
+        self._callbacks.expire_checkpoints()
         for entry in self._callbacks.entries:
             if callable(start := getattr(entry.callback, "start", None)):
                 start(self)
+                self._refuse_another_time(entry)
         self._call(self._callbacks.due(self._clock, checkpoints=False))
 
     def _save(self, watch: Watch, *, ending: bool = False) -> None:
@@ -218,6 +245,14 @@ class Simulation:
     def _call(self, entries: Iterable[Entry]) -> None:
         for entry in entries:
             entry.callback(self)
+            self._refuse_another_time(entry)
+
+    def _refuse_another_time(self, entry: Entry) -> None:
+        if self.time != self._clock.time:
+            raise RuntimeError(
+                f"The callback {entry}, moved model.time from {self._clock.time:.10g} to "
+                f"{self.time:.10g}. Set the time, or run another simulation, between runs."
+            )
 
     def _settings(self) -> dict[str, Any]:
         return {

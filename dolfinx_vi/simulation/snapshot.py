@@ -16,6 +16,7 @@ from ..parallel import raising_together
 from .blocks import Block, Layout
 
 if TYPE_CHECKING:
+    from ..physics.model import Model
     from .simulation import Simulation
 
 FORMAT = "dolfinx_vi checkpoint"
@@ -42,6 +43,8 @@ def take_snapshot(
 
     datasets = _group("mesh", cells, {"corners": grid.corners})
     datasets |= _group("signature", cells, model._system.signature())
+    profiles, constants = surroundings(model)
+    datasets |= _group("background", cells, profiles)
     datasets |= _group("state", cells, arrays)
     for name, callback in simulation._callbacks.stateful().items():
         ids, rows = callback.export_rows()
@@ -50,6 +53,7 @@ def take_snapshot(
     sums = checksums(grid.comm, {path: block.rows for path, block in datasets.items()})
     attributes: dict[str, dict[str, Any]] = {path: {"checksum": sums[path]} for path in datasets}
     attributes["mesh"] = {"period": grid.period or 0.0}
+    attributes["background"] = constants
     attributes["/"] = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -63,6 +67,23 @@ def take_snapshot(
         "versions": json.dumps(package_versions()),
     }
     return datasets, attributes
+
+
+def surroundings(model: Model) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+    """Return the background's profiles by cell and its constants, beyond the signature.
+
+    With others the saved state means the same, but the run goes on differently.
+    """
+    background, heights = model.background, model.grid.centres[:, -1]
+    with raising_together(model.grid.comm):
+        u, v = background.wind(heights)
+        profiles = {"wind_u": u, "wind_v": v, "density": background.density(heights)}
+    constants = {
+        "gas_constant": background.gas_constant,
+        "surface_pressure": background.surface_pressure,
+        "reference_theta": background.reference_theta or 0.0,
+    }
+    return profiles, constants
 
 
 def escape(name: str) -> str:

@@ -13,13 +13,14 @@ from ...parallel import raising_together, reduce
 from ...physics.model import Model
 from ...physics.state import FLUX, THETA
 from ..callbacks import Rows
+from ..origin import History, Origin, history_of
 from ..restart import CheckpointError
 from ..schedules import EverySteps
 from .interpolation import Interpolation
 from .swarm import Swarm
 
 if TYPE_CHECKING:
-    from ..simulation import Origin, Simulation
+    from ..simulation import Simulation
 
 
 class Particles:
@@ -29,7 +30,8 @@ class Particles:
 
     Args:
         model: The flow.
-        points: Where they start, as pairs (x, z); the same on all ranks.
+        points: Where they start, as pairs (x, z); the same on all ranks. A point on curved ground,
+            just outside the mesh's straight facets, starts at the nearest place on them.
     """
 
     def __init__(self, model: Model, points: np.typing.ArrayLike) -> None:
@@ -43,6 +45,8 @@ class Particles:
         self._interpolation = Interpolation(model.operators)
         self._simulation: Simulation | None = None
         self._moment: tuple[Origin, int] | None = None
+        # How many steps the model had taken in its history when the particles last kept up.
+        self._followed: tuple[History, int] | None = None
 
     def positions(self, *, wrap: bool = False) -> ndarray:
         """Return (x, z) of all particles, (n, 2), in the order given, on every rank.
@@ -72,6 +76,13 @@ class Particles:
                     "schedule, and put the schedule on the callback that reads it."
                 )
         self._catch_up()
+        history = history_of(self._model)
+        if self._followed and self._followed[0] is history and self._followed[1] != history.steps:
+            raise ValueError(
+                f"{self!r} has missed steps that another simulation of the model took. Add it to "
+                f"each simulation, or start anew with {kind}(model, points)."
+            )
+        self._followed = history, history.steps
         self._simulation, self._moment = simulation, (simulation._origin, simulation.steps)
         self._begin()
 
@@ -83,6 +94,7 @@ class Particles:
 
     def export_rows(self) -> Rows:
         """Return this rank's share of what a checkpoint keeps."""
+        self._catch_up()
         swarm = self._swarm
         return swarm.own["id"].copy(), {"position": swarm.positions(), "cell": swarm.cell_ids()}
 
@@ -95,7 +107,7 @@ class Particles:
                 "same order as before, or call restore(path, callbacks=False)."
             )
         self._swarm.replace(ids, arrays["cell"], arrays["position"])
-        self._moment = None
+        self._moment = self._followed = None
 
     def __len__(self) -> int:
         return self._swarm.total
@@ -109,6 +121,8 @@ class Particles:
         if simulation and self._moment == (simulation._origin, simulation.steps - 1):
             self._advance(simulation.dt)
             self._moment = (simulation._origin, simulation.steps)
+            if self._followed:
+                self._followed = self._followed[0], self._followed[1] + 1
 
     def _begin(self) -> None:
         self._velocities = self._own_values("velocity")

@@ -7,12 +7,15 @@ from numpy import ndarray
 
 from ...compiled import kernel
 from ...mesh.grid import Grid
+from ...mesh.ground import settle
 from ...parallel import Route, reduce
 from ..blocks import Layout, route_to_blocks
 from .geometry import corner_weights, seam_shifts
 
 # A path that runs along a side to within this part of its length does not cross it.
 _GRAZING = 1e-13
+# A cell still holds a point that round-off has put this part of its size outside it.
+_STRAY = 1e-6
 
 _POINT = np.dtype(
     [
@@ -43,8 +46,12 @@ class Swarm:
         self._shifts = seam_shifts(grid)
         self._starts = np.cumsum([0, *grid.comm.allgather(len(grid.volumes))])
         self.total = len(points)
+        self._place(points)
 
-        cells = grid.locate(points)
+    def _place(self, points: ndarray) -> None:
+        """Take these points, the same on all ranks, and find their cells."""
+        grid = self._grid
+        cells, points = settle(grid, points)
         outside = points[reduce(grid.comm, cells >= 0) == 0]
         if len(outside):
             (left, bottom), (right, top) = grid.bounds + 0.0
@@ -93,6 +100,10 @@ class Swarm:
         global_cells = route.reply(directory.rows[route.send(cell_ids) - directory.first])
         self.own = self._send_to_owners(_records(ids, global_cells, positions))
         self._wrap()
+        weights = corner_weights(self._patch.corners[self.own["cell"]], self.own["place"])
+        if reduce(self._comm, (weights < -_STRAY).any()):
+            # The cells had other numbers when the points were saved, as in a refined mesh.
+            self._place(self.gather(self.positions()))
 
     def gather(self, values: ndarray) -> ndarray:
         """Give every rank the values of all points, in the order of their numbers."""

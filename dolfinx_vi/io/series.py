@@ -1,0 +1,82 @@
+"""What the writers of rows and of frames share: they know their own file, and miss no gap in it."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING
+
+from ..simulation.clock import SAME_TIME, Clock
+from ..simulation.origin import Receipt
+from ..simulation.progress import announce
+from .output import Output
+
+if TYPE_CHECKING:
+    from ..simulation import Simulation
+
+
+class SeriesOutput(Output):
+    """A writer that adds one entry for each time, and keeps a `Receipt` of them on rank 0."""
+
+    _entries: str  # What messages call them.
+
+    @abstractmethod
+    def _fits(self, receipt: Receipt, simulation: Simulation) -> bool:
+        """Return whether the file agrees with `receipt`, as far as the file goes."""
+
+    @abstractmethod
+    def _cut_back(self, simulation: Simulation) -> None:
+        """Drop the entries that are later than the present, and add the others to `_receipt`."""
+
+    def _receipts(self) -> list[Receipt]:
+        """Return the receipts that may be this file's. The checkpoint may have been moved."""
+        if self._file in self._origin.written:
+            return [self._origin.written[self._file]]
+        saved = self._origin.saved or {}
+        namesakes = [path for path in saved if path.name == self._file.name]
+        return [saved[path] for path in sorted(namesakes, key=lambda path: path != self._file)]
+
+    def _is_after_receipts(self, time: float, simulation: Simulation) -> bool:
+        """Return whether an entry at `time` is too late for the receipts to know of it."""
+        resumed_at = None if self._file in self._origin.written else self._origin.resumed_at
+        taken_at = simulation.time if resumed_at is None else resumed_at
+        return time > taken_at + SAME_TIME * simulation.dt
+
+    def _fitting_receipt(self, simulation: Simulation) -> Receipt | None:
+        return next((each for each in self._receipts() if self._fits(each, simulation)), None)
+
+    def _open(self, simulation: Simulation) -> None:
+        origin, is_continued = self._origin, self._file.exists()
+        if is_continued:
+            expected = self._fitting_receipt(simulation)
+        else:
+            expected = ((origin.saved or {}) | origin.written).get(self._file)
+        self._receipt = found = Receipt()
+        self._cut_back(simulation)
+        origin.written[self._file] = found
+
+        since = "" if found.last is None else f" after t = {found.last:.10g}"
+        if expected and found.count < expected.count:
+            lost = f"the run wrote up to t = {expected.last:.10g}, but it has no {self._entries}"
+            self._tell_gap(simulation, lost + since)
+            return
+        is_vouched_for = expected is not None and expected.attended
+        if is_continued and not is_vouched_for and self._was_due(simulation, found.last):
+            self._tell_gap(simulation, f"it has no {self._entries}{since}, though some were due")
+
+    def _was_due(self, simulation: Simulation, after: float | None) -> bool:
+        """Return whether the schedule names a past step that is later than the time `after`."""
+        for back in range(simulation.steps + 1 if self._schedules else 0):
+            time = simulation.time - back * simulation.dt
+            if after is not None and time <= after + SAME_TIME * simulation.dt:
+                break
+            clock = Clock(simulation.dt, time, simulation.steps - back)
+            if any(schedule.due(clock) for schedule in self._schedules):
+                return True
+        return False
+
+    def _tell_gap(self, simulation: Simulation, what: str) -> None:
+        announce(
+            simulation.model.grid.comm,
+            f"{self.path} has a gap: {what}. Going on from t = {simulation.time:.10g}. To fill "
+            "the gap, resume from an earlier checkpoint.",
+        )

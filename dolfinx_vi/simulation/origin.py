@@ -1,0 +1,95 @@
+"""What makes steps one run: an unbroken history of the model, and the files written on the way."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
+
+if TYPE_CHECKING:
+    from ..physics.model import Model
+
+
+@dataclass(eq=False)
+class History:
+    """A stretch of a model's life in which its time only rose. All its simulations share it.
+
+    Attributes:
+        time: The latest time that was seen.
+        steps: The steps that all simulations have taken in it.
+    """
+
+    time: float
+    steps: int = 0
+
+
+_HISTORIES: WeakKeyDictionary[Model, History] = WeakKeyDictionary()
+
+
+def history_of(model: Model, *, restored: bool = False) -> History:
+    """Return the model's history: a new one if it was just `restored`, or its time was set back."""
+    if restored or model not in _HISTORIES or model.time < _HISTORIES[model].time:
+        _HISTORIES[model] = History(model.time)
+    _HISTORIES[model].time = model.time
+    return _HISTORIES[model]
+
+
+@dataclass
+class Receipt:
+    """What a run has written to one file, by which it knows the file again and misses nothing.
+
+    Attributes:
+        count: The number of rows or frames.
+        last: The time of the last of them.
+        marks: Checksums at some of them, by their count from 1.
+        attended: Whether the writer took part in the run up to the checkpoint.
+    """
+
+    count: int = 0
+    last: float | None = None
+    marks: dict[int, int] = field(default_factory=dict)
+    attended: bool = True
+
+    def add(self, time: float, checksum: int) -> None:
+        """Count one row or frame. Marks stay at 1, 2, 4, ... and the last, so they are few."""
+        if self.count.bit_count() != 1:
+            self.marks.pop(self.count, None)
+        self.count, self.last = self.count + 1, time
+        self.marks[self.count] = checksum
+
+
+@dataclass(eq=False)
+class Origin:
+    """Where a run comes from. A checkpoint passes it on.
+
+    Attributes:
+        run_id: Marks the run's files.
+        resumed_at: The time of the checkpoint that it was restored from, if any.
+        saved: That checkpoint's receipts, by file; None if it is too old to have any.
+        written: On rank 0, the receipts of the files that have been opened since.
+    """
+
+    run_id: str
+    resumed_at: float | None = None
+    saved: dict[Path, Receipt] | None = field(default_factory=dict)
+    written: dict[Path, Receipt] = field(default_factory=dict)
+
+    def receipts_as_json(self, folder: Path) -> str:
+        """Return all receipts, with paths from `folder`, so that it can be moved as a whole."""
+        idle = {
+            path: asdict(each) | {"attended": False} for path, each in (self.saved or {}).items()
+        }
+        receipts = idle | {path: asdict(each) for path, each in self.written.items()}
+        return json.dumps({os.path.relpath(path, folder): each for path, each in receipts.items()})
+
+
+def receipts_from_json(text: str, folder: Path) -> dict[Path, Receipt]:
+    """The inverse of `Origin.receipts_as_json`."""
+    receipts = {}
+    for name, entry in dict(json.loads(text)).items():
+        marks = {int(count): mark for count, mark in dict(entry["marks"]).items()}
+        receipts[(folder / name).resolve()] = Receipt(**entry | {"marks": marks})
+    return receipts
