@@ -59,7 +59,7 @@ def test_a_script_gives_the_mesh_of_the_gmsh_program(tmp_path, script):
     assert in_order(read_mesh(path).corners) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
 def test_a_script_runs_once_among_its_own_files(tmp_path, encoding):
     folder = tmp_path / "it's a földer"
     folder.mkdir()
@@ -70,6 +70,7 @@ def test_a_script_runs_once_among_its_own_files(tmp_path, encoding):
         If (FileExists(Str(name)) && FileExists(StrCat(CurrentDirectory, "mesh.geo")))
           factor() = ListFromFile(Str(name)); Mesh.MeshSizeFactor *= factor(0);
         EndIf
+        Printf("café");
         Printf("ran") >> "runs.txt";
         SystemCall "cat factor.txt >> commands.txt";\n"""
     (folder / "mesh.geo").write_text(script, encoding=encoding)
