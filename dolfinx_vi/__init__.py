@@ -7,6 +7,17 @@ The names listed here are the public interface. Submodules are not, and may chan
 from mpi4py import MPI as _MPI  # noqa: F401  # isort: skip
 
 from .aborting import abort_before_petsc_waits as _abort_before_petsc_waits
+from .background.background import Background
+from .discretisation.circumcentric.terms import (
+    Diffusion,
+    Forcing,
+    Heating,
+    Rotation,
+    Sponge,
+    Term,
+    Viscosity,
+)
+from .discretisation.circumcentric.transport import Transport
 from .io import (
     Checkpoint,
     DiagnosticsOutput,
@@ -22,15 +33,12 @@ from .mesh.channel import channel
 from .mesh.grid import Grid
 from .mesh.reading import read_mesh
 from .mesh.terrain import terrain_channel
-from .physics.background import Background
+from .model.model import Model
+from .model.models import Anelastic, Boussinesq, PseudoIncompressible
+from .particles import Particles
+from .particles.circulation import MaterialLoop
 from .physics.lagrangians import Lagrangian
-from .physics.model import Model
-from .physics.models import Anelastic, Boussinesq, PseudoIncompressible
-from .physics.terms import Diffusion, Forcing, Heating, Rotation, Sponge, Term, Viscosity
-from .physics.transport import Transport
 from .simulation import CheckpointError, Simulation
-from .simulation.circulation import MaterialLoop
-from .simulation.particles import Particles
 from .stepping import StepError
 
 _abort_before_petsc_waits()

@@ -3,10 +3,10 @@
 import numpy as np
 from mpi4py import MPI
 
+from dolfinx_vi.background.background import Background
 from dolfinx_vi.io import Checkpoint, DiagnosticsOutput, Probes, XDMFOutput
 from dolfinx_vi.mesh.build import MeshArrays, build_grid
-from dolfinx_vi.physics.background import Background
-from dolfinx_vi.physics.models import PseudoIncompressible
+from dolfinx_vi.model.models import PseudoIncompressible
 from dolfinx_vi.simulation import Simulation
 
 PROBES = [(0.1, 0.3), (1.05, 0.6), (1.9, 0.9)]

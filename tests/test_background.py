@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.interpolate import interp1d
 
-from dolfinx_vi.physics.background import Background
+from dolfinx_vi.background.background import Background
 
 ATMOSPHERES = {
     "neutral": lambda **options: Background.neutral(290.0, **options),

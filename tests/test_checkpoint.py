@@ -11,9 +11,9 @@ from mpi4py import MPI
 from runs import Tally, add_writers, blob, contents, gathered, make_grid, make_model
 from runs import make_simulation as simulate
 
+from dolfinx_vi import Rotation, Viscosity
 from dolfinx_vi.io import Checkpoint, FieldSeries, read_diagnostics, read_probes
-from dolfinx_vi.physics.models import Anelastic
-from dolfinx_vi.physics.terms import Rotation, Viscosity
+from dolfinx_vi.model.models import Anelastic
 from dolfinx_vi.simulation import CheckpointError
 
 DATA = Path(__file__).parent / "data"

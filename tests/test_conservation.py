@@ -9,7 +9,7 @@ import dolfinx_vi as vi
 from benchmarks.cases import mean_wind
 from benchmarks.cases.common import MODELS, conservation, deep_background
 from benchmarks.cases.profiles import PROFILES
-from dolfinx_vi.physics.transport import TRANSPORTS
+from dolfinx_vi.discretisation.circumcentric.transport import TRANSPORTS
 
 
 def blob(x):

@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 import dolfinx_vi as vi
 from benchmarks.cases.profiles import PROFILES
-from dolfinx_vi.physics import range_watch
+from dolfinx_vi.model import range_watch
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 NEUTRAL = vi.Background.from_buoyancy(lambda z: 0 * z)

@@ -10,7 +10,7 @@ from petsc4py import PETSc
 
 import dolfinx_vi as vi
 from benchmarks.cases.common import deep_background
-from dolfinx_vi.algebra.substructuring import Substructuring
+from dolfinx_vi.solvers.substructuring import Substructuring
 
 DEEP = deep_background("anelastic")
 

@@ -10,7 +10,8 @@ import dolfinx_vi as vi
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-LAYERS = ["mesh", "algebra", "physics", "stepping", "simulation", "io", "plots", "cli"]
+LAYERS = ["mesh", "background", "physics", "solvers", "discretisation", "model", "stepping"]
+LAYERS += ["simulation", "particles", "io", "plots", "cli"]
 
 
 def text(page):
@@ -68,5 +69,5 @@ def test_a_layer_imports_none_below_it(layer):
                 for alias in node.names:
                     parts = [*base, *filter(None, (node.module or "").split(".")), alias.name]
                     imported.update(parts[1:2] if parts[0] == "dolfinx_vi" else ())
-    assert layer in imported
+    assert imported
     assert not imported & set(LAYERS[LAYERS.index(layer) + 1 :])

@@ -6,7 +6,7 @@ from petsc4py import PETSc
 
 import dolfinx_vi as vi
 from benchmarks.cases.common import deep_background
-from dolfinx_vi.algebra.options import in_database
+from dolfinx_vi.solvers.options import in_database
 
 STARVED = {"ksp_type": "cg", "pc_type": "jacobi", "ksp_max_it": 3}
 

@@ -7,7 +7,7 @@ from mpi4py import MPI
 import dolfinx_vi as vi
 from benchmarks.cases.common import conservation, deep_background
 from benchmarks.speed.launch import job
-from dolfinx_vi.stepping.predictor import Predictor
+from dolfinx_vi.solvers.predictor import Predictor
 
 
 @pytest.mark.parametrize("turn", [0.01, 0.3, 2.5])

@@ -9,7 +9,7 @@ import pytest
 from mpi4py import MPI
 from scipy.integrate import quad
 
-from dolfinx_vi.physics.background import Background
+from dolfinx_vi.background.background import Background
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = Path(os.environ.get("DOLFINX_VI_SAMPLES", ROOT / "samples"), "soundings")

@@ -6,8 +6,8 @@ import re
 import numpy as np
 import pytest
 
-from dolfinx_vi.physics.sounding.formats import read_sounding
-from dolfinx_vi.physics.sounding.text import SIZE_LIMIT
+from dolfinx_vi.background.sounding.formats import read_sounding
+from dolfinx_vi.background.sounding.text import SIZE_LIMIT
 
 ROWS = "0,288.5,-2.5\n1250,293.125,4\n11000,329.3,20\n"
 CLEAN = "z,theta,u\n" + ROWS

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 import dolfinx_vi as vi
-from dolfinx_vi.algebra import stencils
+from dolfinx_vi.discretisation.circumcentric import stencils
 from dolfinx_vi.physics.state import FLUX, THETA
 
 from .common import MODELS, deep_background, integral

@@ -19,7 +19,7 @@ from .aside import copy_aside, remove
 from .atomic import explaining_failure, make_folder
 
 if TYPE_CHECKING:
-    from ..physics.model import Model
+    from ..model.model import Model
     from ..simulation.origin import Origin
     from ..simulation.schedules import Schedule
     from ..simulation.simulation import Simulation

@@ -15,8 +15,8 @@ from mpi4py import MPI
 from .. import checks, extras
 from ..files import user_path
 from ..mesh.cells import cross, side_vectors
+from ..model.model import Model
 from ..parallel import raising_together, reduce
-from ..physics.model import Model
 from .output import chosen_fields
 from .results import FieldSeries
 

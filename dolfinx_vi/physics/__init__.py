@@ -1,1 +1,1 @@
-"""Backgrounds, Lagrangians, transport and extra terms."""
+"""The continuous problem: Lagrangians and extra terms."""

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..background.background import Background
 from ..mesh.dual import Profile
-from .background import Background
 
 
 @dataclass(frozen=True)

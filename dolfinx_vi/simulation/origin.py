@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 if TYPE_CHECKING:
-    from ..physics.model import Model
+    from ..model.model import Model
 
 
 @dataclass(eq=False)

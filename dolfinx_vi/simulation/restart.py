@@ -20,7 +20,7 @@ from .progress import announce
 from .snapshot import FORMAT, FORMAT_VERSION, checksums, surroundings
 
 if TYPE_CHECKING:
-    from ..physics.model import Model
+    from ..model.model import Model
 
 # With another value of one of these settings, the saved numbers would mean something else.
 _BINDING_SETTINGS = ("model", "scheme", "g")

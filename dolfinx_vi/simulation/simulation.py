@@ -23,7 +23,7 @@ from .schedules import make_schedule
 from .watch import Stop, Watch
 
 if TYPE_CHECKING:
-    from ..physics.model import Model
+    from ..model.model import Model
 
 
 class Simulation:

@@ -16,7 +16,7 @@ from ..parallel import raising_together
 from .blocks import Block, Layout
 
 if TYPE_CHECKING:
-    from ..physics.model import Model
+    from ..model.model import Model
     from .simulation import Simulation
 
 FORMAT = "dolfinx_vi checkpoint"

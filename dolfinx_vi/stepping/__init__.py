@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from .. import checks
-from ..algebra import petsc
-from ..algebra.options import checked_options
-from ..physics.model import Model
+from ..model.model import Model
+from ..solvers import petsc
+from ..solvers.options import checked_options
 from .cayley import Cayley
 from .midpoint import Midpoint
 from .stepper import StepError, Stepper

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..algebra import petsc
-from ..algebra.projection import Projection
-from ..physics.model import Model
+from ..discretisation.circumcentric.projection import Projection
+from ..discretisation.circumcentric.waves import WaveProjection
+from ..model.model import Model
 from ..physics.state import FLUX, THETA, State, halfway
+from ..solvers import petsc
 from .stepper import Stepper
-from .waves import WaveProjection
 
 # Past this N Δt it pays to put the buoyancy into the preconditioner.
 _LONG_STEP = 3.0

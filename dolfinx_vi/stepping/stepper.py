@@ -8,12 +8,12 @@ import numpy as np
 from numpy import ndarray
 from petsc4py import PETSc
 
-from ..algebra import petsc
-from ..algebra.linear import LinearSolveError
+from ..model.model import Model
 from ..parallel import reduce
-from ..physics.model import Model
 from ..physics.state import CROSS, FLUX, THETA, State, add_change, halfway
-from .fixed_point import FixedPoint, NotConverged, Unknown
+from ..solvers import petsc
+from ..solvers.fixed_point import FixedPoint, NotConverged, Unknown
+from ..solvers.linear import LinearSolveError
 
 
 class StepError(RuntimeError):

@@ -1,1 +1,0 @@
-"""Weighted volumes and the discrete operators built on them."""

@@ -1,0 +1,1 @@
+"""The state of rest: profiles, soundings and casts."""

@@ -1,0 +1,1 @@
+"""Ways to discretise the physics in space, behind one interface."""

@@ -1,0 +1,1 @@
+"""Joins a grid, a physics and a discretisation."""

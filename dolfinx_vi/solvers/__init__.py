@@ -1,0 +1,1 @@
+"""PETSc plumbing: linear solvers, their options, and the fixed point of a step."""
