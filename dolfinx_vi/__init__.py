@@ -3,6 +3,8 @@
 The names listed here are the public interface. Submodules are not, and may change.
 """
 
+from . import crowding as _crowding  # noqa: F401  # isort: skip
+
 # MPI must start before PETSc does.
 from mpi4py import MPI as _MPI  # noqa: F401  # isort: skip
 

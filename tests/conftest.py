@@ -23,7 +23,8 @@ def launch(ranks, *arguments, timeout=MPI_TIMEOUT, env=None, cwd=ROOT):
     with subprocess.Popen(
         command,
         cwd=cwd,
-        env=os.environ | (env or {}),
+        # Ranks that spin while they wait starve the others on a machine with few cores.
+        env={"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"} | os.environ | (env or {}),
         text=True,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,

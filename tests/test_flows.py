@@ -90,10 +90,25 @@ def test_sources_may_widen_the_range(term):
     assert np.abs(buoyancies(model, 0.025, 1) - 0.2).max() > 0.15
 
 
-def test_diffusion_of_the_perturbation_may_widen_the_range():
+@pytest.mark.parametrize("transport", ["filtered", "upwind"])
+def test_diffusion_that_takes_theta_out_of_range_is_named_and_the_remedy_works(transport):
     grid, background = vi.channel(2, 1, 24, 14), vi.Background.from_buoyancy(pycnocline)
-    model = sloshing(grid, background, transport="upwind", terms=[vi.Diffusion(0.01)])
-    assert np.abs(buoyancies(model, 0.05, 1)).max() > 0.6
+    options = {"transport": transport, "terms": [vi.Diffusion(0.01)]}
+    with pytest.warns(UserWarning, match="θ has left.*acts on θ′ alone.*neutral") as caught:
+        seen = buoyancies(sloshing(grid, background, **options), 0.05, 2)
+    assert len(caught) == 1
+    assert np.abs(seen).max() > 0.6
+    assert np.abs(buoyancies(sloshing(grid, NEUTRAL, **options), 0.05, 2)).max() < 0.52
+
+
+@pytest.mark.parametrize("profile", [lambda z: -z, np.exp], ids=["unstable", "curved"])
+def test_diffusion_in_a_smooth_background_brings_no_warning(profile):
+    """Heat that the background conducts through the walls may widen the range."""
+    terms = [vi.Viscosity(0.03), vi.Diffusion(0.03)]
+    background = vi.Background.from_buoyancy(profile)
+    model = vi.Boussinesq(vi.channel(2, 1, 16, 8, jitter=0.2), background, terms=terms)
+    model.set(buoyancy=lambda x: profile(x[1] + 0.2 * np.cos(np.pi * x[0]) * np.sin(np.pi * x[1])))
+    assert np.ptp(buoyancies(model, 0.1, 10), axis=0).max() > 0.1
 
 
 def test_set_and_restore_start_a_new_range(tmp_path):

@@ -1,7 +1,10 @@
 """The package shares MPI and PETSc with its user's program, without leaks, mix-ups or hangs."""
 
 import gc
+import os
+import runpy
 import weakref
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -140,3 +143,18 @@ def test_lopsided(collective_teardown):
     assert job.returncode != 0
     assert "Rank 1 failed" in job.stdout
     assert "AssertionError: only here" in job.stdout
+
+
+@pytest.mark.parametrize(
+    ("ranks_here", "chosen", "expected"), [("3", None, "1"), ("2", None, None), ("3", "0", "0")]
+)
+def test_waiting_ranks_sleep_only_if_they_outnumber_the_cores(
+    monkeypatch, ranks_here, chosen, expected
+):
+    name = "MPIR_CVAR_ENABLE_HEAVY_YIELD"
+    environment = {"MPI_LOCALNRANKS": ranks_here} | ({name: chosen} if chosen else {})
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "environ", environment)
+        patch.setattr(os, "sched_getaffinity", lambda _: {0, 1})
+        runpy.run_path(str(Path(vi.__file__).with_name("crowding.py")))
+    assert environment.get(name) == expected

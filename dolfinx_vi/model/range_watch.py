@@ -15,6 +15,10 @@ from ..parallel import reduce, warn_together
 _INTERVAL = 16
 # Differences below this part of a field's size may be round-off, or the solver's tolerance.
 _NOISE = 1e-7
+_SPURIOUS_SOURCE = (
+    "Diffusion acts on θ′ alone, so it is a source of θ where a curved background is displaced. "
+    "To let a pycnocline or an inversion diffuse, give it through set() on a neutral background."
+)
 
 
 class RangeWatch:
@@ -35,6 +39,7 @@ class RangeWatch:
         self._comm, self._name, self._tolerance, self._remedy = comm, name, tolerance, remedy
         # Pairs hold (−least, greatest), so that one maximum serves both ends.
         self._bounds, self._least_width = np.zeros(2), 0.0
+        self._unexcused = np.zeros(2)  # How far the spurious source has moved the bounds.
         self._times: list[float] = []
         self._notes: list[ndarray] = []
         self._warned = False
@@ -49,30 +54,53 @@ class RangeWatch:
         """
         extremes = [(sign * values).max(initial=-np.inf) for sign in (-1, 1)]
         self._bounds = reduce(self._comm, extremes, MPI.MAX) + list(margins)
+        self._unexcused = np.zeros(2)
         self._least_width = max(width, _NOISE * np.abs(self._bounds).max())
         self._times, self._notes = [], []
 
-    def record(self, time: float, values: ndarray, added: ndarray | None = None) -> None:
-        """Note the field after a step, and what sources added to each cell in that step."""
-        if not self._warned:
-            self._times.append(time)
-            self._notes.append(
-                _reach_and_growth(values, values[:0] if added is None else added, self._bounds)
-            )
+    def record(
+        self,
+        time: float,
+        values: ndarray,
+        added: ndarray | None = None,
+        spurious: ndarray | None = None,
+    ) -> None:
+        """Note the field after a step.
+
+        Args:
+            time: The end of the step.
+            values: The field.
+            added: What all terms added to each cell in the step.
+            spurious: The part of that which comes from leaving the background undiffused.
+        """
+        if self._warned:
+            return
+        reach, growth = _reach_and_growth(
+            values, values[:0] if added is None else added, self._bounds
+        )
+        spurious_growth = np.zeros(2)
+        if spurious is not None:
+            spurious_growth = _reach_and_growth(values, spurious, self._bounds)[1]
+        self._times.append(time)
+        self._notes.append(np.array([reach, growth, spurious_growth]))
 
     def check(self, *, now: bool = False) -> None:
         """Judge the recorded steps, in one reduction, if enough have gathered or if `now`."""
         if len(self._notes) < (1 if now else _INTERVAL):
             return
-        reach, growth = reduce(self._comm, self._notes, MPI.MAX).transpose(1, 0, 2)
-        bounds, times = self._bounds + growth.cumsum(axis=0), self._times
-        self._bounds, self._times, self._notes = bounds[-1], [], []
+        reach, growth, spurious = reduce(self._comm, self._notes, MPI.MAX).transpose(1, 0, 2)
+        moved, times = self._bounds + growth.cumsum(axis=0), self._times
+        unexcused = self._unexcused + np.minimum(growth, spurious).cumsum(axis=0)
+        self._bounds, self._unexcused, self._times, self._notes = moved[-1], unexcused[-1], [], []
+        bounds = moved - unexcused
         widths = np.maximum(bounds.sum(axis=1), self._least_width)
         excess = (reach - bounds).max(axis=1)
         overshoots = np.divide(excess, widths, out=np.zeros_like(excess), where=widths > 0)
         worst = overshoots.argmax()
         if overshoots[worst] > self._tolerance:
             self._warned = True
+            unexplained = (reach[worst] - moved[worst]).max()
+            remedy = _SPURIOUS_SOURCE if unexplained < excess[worst] / 2 else self._remedy
             digits = max(0, 2 - int(np.floor(np.log10(widths[worst]))))
             seen, allowed = (
                 f"{0 - low:.{digits}f} to {high:.{digits}f}"
@@ -82,7 +110,7 @@ class RangeWatch:
                 self._comm,
                 f"{self._name} has left the range that it could have by "
                 f"{100 * overshoots[worst]:.0f} % of that range, and may go further: at "
-                f"t = {times[worst]:g} it spans {seen}, not {allowed}. {self._remedy}",
+                f"t = {times[worst]:g} it spans {seen}, not {allowed}. {remedy}",
             )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..discretisation.circumcentric.equations import Equations
+from ..discretisation.circumcentric.terms import Diffusion
 from ..discretisation.circumcentric.terms.base import Terms
 from ..discretisation.circumcentric.transport import Upwind
 from ..parallel import reduce
@@ -47,6 +48,7 @@ class Ranges:
         in_cells = [(sign * self._rest).max(initial=-np.inf) for sign in (-1, 1)]
         beyond = [-column.min(), column.max()] - reduce(grid.comm, in_cells, MPI.MAX)
         self._margins, self._width = np.maximum(beyond, 0), float(np.ptp(column))
+        self._spurious_rate = _spurious_rate(equations, terms)
         self.start(equations.state_of_rest())
 
     def start(self, fields: State) -> None:
@@ -61,13 +63,33 @@ class Ranges:
         """Note the result of a step. It does not communicate."""
         for name, watch in self._watches.items():
             values, rate = state[name][self._own], self._terms.last_rate(name)
+            spurious = self._spurious_rate if name == THETA else None
             watch.record(
                 time,
                 self._rest + values if name == THETA else values,
                 None if rate is None else dt * rate[self._own],
+                None if spurious is None else dt * spurious[self._own],
             )
 
     def check(self, *, now: bool = False) -> None:
         """See `RangeWatch.check`."""
         for watch in self._watches.values():
             watch.check(now=now)
+
+
+def _spurious_rate(equations: Equations, terms: Terms) -> np.ndarray | None:
+    """−κ ∂²θ̄/∂z² in each cell: what diffusing θ′ adds to θ, and diffusing θ would not.
+
+    With L the discrete diffusion, it is (∂θ̄/∂z) L z − L θ̄. The first part takes out the
+    background's flux through the ground and the lid, which is a true source.
+    """
+    diffusions = [term for term in terms if isinstance(term, Diffusion)]
+    if not diffusions:
+        return None
+    z, background = equations.heights, equations.background
+    of_height, of_rest = (
+        sum(term.rate(THETA, values) for term in diffusions) for values in (z, equations.rest)
+    )
+    theta = background.reference_theta or background.theta(z)
+    slope = background.buoyancy_frequency_squared(z) * theta / background.g
+    return slope * of_height - of_rest
