@@ -10,6 +10,7 @@ from mpi4py import MPI as _MPI  # noqa: F401  # isort: skip
 
 from .aborting import abort_before_petsc_waits as _abort_before_petsc_waits
 from .background.background import Background
+from .discretisation.circumcentric.dual import Dual as _Dual
 from .discretisation.circumcentric.terms import (
     Diffusion,
     Forcing,
@@ -44,6 +45,7 @@ from .simulation import CheckpointError, Simulation
 from .stepping import StepError
 
 _abort_before_petsc_waits()
+Grid.make_dual = _Dual
 
 __all__ = [
     "Anelastic",

@@ -28,7 +28,7 @@ def test_regular_cells_are_congruent_to_round_off():
     dx, dz = 24 / 384, 1 / 20
     slant = np.hypot(dx / 2, dz)
     assert np.abs(side_lengths(grid) - [slant, slant, dx]).max() < 1e-14
-    assert grid.patch.walls.sum() == 2 * 384
+    assert grid.on_wall.sum() == 2 * 384
 
 
 @pytest.mark.parametrize(("nx", "nz"), [(1, 1), (2, 3), (12, 8)])
@@ -46,9 +46,9 @@ def test_jitter_moves_inner_vertices_only_and_by_the_stated_amount(periodic):
     regular = channel(4.0, 1.0, 64, 20, periodic=periodic)
     jittered = channel(4.0, 1.0, 64, 20, jitter=0.3, periodic=periodic)
     moves = corners_by_id(jittered).mean(axis=1) - corners_by_id(regular).mean(axis=1)
-    on_wall = regular.patch.walls.any(axis=1)[np.argsort(regular.cell_ids)]
+    on_wall = regular.on_wall.any(axis=1)[np.argsort(regular.cell_ids)]
     assert np.all(moves[on_wall] == 0)
-    assert jittered.patch.walls.sum() == regular.patch.walls.sum()
+    assert jittered.on_wall.sum() == regular.on_wall.sum()
     assert jittered.volumes.sum() == pytest.approx(4.0, rel=1e-13)
 
     before, after = (

@@ -80,7 +80,7 @@ def test_gmsh_formats_keep_the_period_with_overlapping_groups(tmp_path, version,
     grid = read_mesh(saved_by_gmsh(tmp_path, script, version, binary))
     assert grid.period == 2.0
     assert grid.volumes.sum() == pytest.approx(2.0)
-    assert set(grid.corners[grid.patch.walls][:, 1]) == {0, 1}
+    assert set(grid.corners[grid.on_wall][:, 1]) == {0, 1}
 
 
 def test_a_periodic_section_needs_no_line_elements(tmp_path):

@@ -31,7 +31,7 @@ def test_the_mesh_fills_the_space_over_steep_ground(periodic):
     grid = terrain_channel(steep, 30e3, 8e3, 250.0, left=-15e3, periodic=periodic)
     assert grid.period == (30e3 if periodic else None)
     assert grid.bounds[:, 0].tolist() == [-15e3, 15e3]
-    x, z = grid.corners[grid.patch.walls].T
+    x, z = grid.corners[grid.on_wall].T
     at_end, at_lid = np.abs(x) == 15e3, z == 8e3
     assert np.array_equal(z[~at_end & ~at_lid], steep(x[~at_end & ~at_lid]))
     assert at_end.sum() == (2 if periodic else 2 + 2 * 32)

@@ -1,1 +1,1 @@
-"""Meshes, their periodicity and their circumcentric dual. Knows no physics."""
+"""Meshes: builders, readers and periodicity. Knows no physics and no discretisation."""

@@ -9,7 +9,7 @@ import numpy as np
 from mpi4py import MPI
 
 from .. import checks
-from ..parallel import raising_together, reduce
+from ..parallel import raising_together
 from .build import MeshArrays, build_grid, count_and_place
 from .cells import signed_areas
 from .gmsh_session import run_gmsh
@@ -79,8 +79,7 @@ def channel(
 
 
 def _warn_unless_delaunay(grid: Grid, nx: int, square_nx: int) -> None:
-    negative = grid.dual.dual_lengths[: grid.patch.facets.owned] < 0
-    if count := int(reduce(grid.comm, np.count_nonzero(negative))):
+    if count := grid.dual.non_delaunay_facets():
         remedy = f"Raise nx to about {square_nx}" if 3 * nx < 2 * square_nx else "Lower jitter"
         with raising_together(grid.comm):  # Warnings may be set to raise.
             if grid.comm.rank == 0:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any, ClassVar
+
 import dolfinx
 import numpy as np
 from mpi4py import MPI
 
 from .. import checks
 from ..parallel import reduce, use_one_blas_thread
-from .cells import read_cells
-from .dual import Dual
+from .cells import WALL, Cells, read_cells, signed_areas
 from .locate import locate
-from .patch import Patch
 from .periodic import join_seam
 
 
@@ -29,7 +30,12 @@ class Grid:
         cell_ids, corner_ids: Numbers of the cells and their corners in the input mesh.
         num_cells: The number of cells on all ranks.
         bounds: [[least x, least z], [greatest x, greatest z]] of the whole mesh.
+        on_wall: Whether side s of a cell, from corner s to s + 1, lies on a wall.
+        dual: The circumcentric geometry, which all models on this grid share.
     """
+
+    # The circumcentric discretisation supplies this, so that meshes need know nothing of it.
+    make_dual: ClassVar[Callable[[MPI.Intracomm, Cells], Any]]
 
     def __init__(self, mesh: dolfinx.mesh.Mesh, *, period: float | None = None) -> None:
         if not isinstance(mesh, dolfinx.mesh.Mesh):
@@ -44,15 +50,14 @@ class Grid:
         self.corner_ids = cells.vertices.copy()
         if self.period is not None:
             join_seam(self.comm, cells, self.period)
-        self.patch = Patch(self.comm, cells)
-        self.dual = Dual(self.patch)
-
-        own = slice(self.patch.cells.owned)
-        self.centres = _read_only(self.dual.centres[own])
-        self.volumes = _read_only(self.dual.volumes[own])
-        self.corners = _read_only(self.patch.corners[own])
-        self.cell_ids = _read_only(self.patch.cell_ids[own])
-        self.num_cells = self.patch.cells.total
+        self.corners, self.cell_ids = _read_only(cells.corners[:]), _read_only(cells.ids[:])
+        self.volumes = _read_only(signed_areas(cells.corners))
+        self.on_wall = _read_only(cells.across == WALL)
+        self.num_cells = int(reduce(self.comm, len(cells.ids)))
+        # Made now, not on first use: it is collective, and one rank alone may ask for `centres`.
+        self.dual = Grid.make_dual(self.comm, cells)
+        self.patch = self.dual.patch
+        self.centres = _read_only(self.dual.centres[: len(cells.ids)])
         axes = [self.corners[..., axis] for axis in range(2)]
         extremes = [[(sign * x).max(initial=-np.inf) for x in axes] for sign in (-1, 1)]
         self.bounds = reduce(self.comm, extremes, MPI.MAX) * [[-1], [1]]
@@ -70,32 +75,15 @@ class Grid:
 
         It is 1 for equilateral triangles, and huge for right ones. Collective.
         """
-        return float(reduce(self.comm, self.cell_distortion().max(initial=1.0), MPI.MAX))
+        return self.dual.distortion()
 
     def cell_distortion(self) -> np.ndarray:
         """Return the greatest Δh among the corners of each own cell."""
-        patch, h = self.patch, np.abs(self.dual.dual_lengths)[:, None]
-        longest = np.zeros(len(patch.inner_vertices))
-        shortest = np.full_like(longest, np.inf)
-        np.maximum.at(longest, patch.facet_vertices, h)
-        np.minimum.at(shortest, patch.facet_vertices, h)
-        return (longest / shortest)[patch.cell_vertices[: patch.cells.owned]].max(axis=1)
+        return self.dual.cell_distortion()
 
     def quality(self) -> dict[str, float]:
         """Return the figures that decide accuracy and the time step. Collective."""
-        own = slice(self.patch.facets.owned)
-        lengths = self.dual.facet_lengths[own]
-        ratios = self.dual.dual_lengths[own] / lengths
-        least = [values.min(initial=np.inf) for values in (ratios, lengths, -lengths)]
-        ratio, shortest, longest = reduce(self.comm, least, MPI.MIN) * [1, 1, -1]
-        return {
-            "cells": self.num_cells,
-            "shortest_facet": float(shortest),
-            "longest_facet": float(longest),
-            "distortion": self.distortion(),
-            "least_dual_ratio": float(ratio),
-            "non_delaunay_facets": int(reduce(self.comm, np.count_nonzero(ratios < 0))),
-        }
+        return {"cells": self.num_cells, **self.dual.quality()}
 
     def __repr__(self) -> str:
         (x0, z0), (x1, z1) = self.bounds + 0.0

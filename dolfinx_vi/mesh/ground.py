@@ -32,7 +32,7 @@ def settle(grid: Grid, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if not len(outside):
         return cells, places
 
-    walls = grid.patch.walls[: len(grid.corners)]
+    walls = grid.on_wall
     own_cells = np.nonzero(walls)[0]
     own = (
         grid.cell_ids[own_cells],

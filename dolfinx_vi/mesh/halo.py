@@ -51,6 +51,11 @@ class Halo:
         """Refresh the copies in `values`. Collective."""
         update_together((self, values))
 
+    def post(self, values: np.ndarray, tag: int) -> list[MPI.Request]:
+        """Start to refresh the copies in `values`, and return what to wait for."""
+        receives = [self.comm.Irecv(values[part], rank, tag) for rank, part in self._receives]
+        return receives + [self.comm.Isend(values[rows], rank, tag) for rank, rows in self._sends]
+
     def extended(self, own_values: np.ndarray) -> np.ndarray:
         """Return `own_values` followed by fresh copies. Collective."""
         values = np.empty((self.size, *own_values.shape[1:]), dtype=own_values.dtype)
@@ -61,11 +66,8 @@ class Halo:
 
 def update_together(*arrays: tuple[Halo, np.ndarray]) -> None:
     """Refresh several arrays for the price of one wait. Collective."""
-    requests: list[MPI.Request] = []
-    for tag, (halo, values) in enumerate(arrays):
-        for rank, part in halo._receives:
-            requests.append(halo.comm.Irecv(values[part], rank, tag))
-        for rank, rows in halo._sends:
-            requests.append(halo.comm.Isend(values[rows], rank, tag))
+    requests = [
+        request for tag, (halo, values) in enumerate(arrays) for request in halo.post(values, tag)
+    ]
     if requests:
         MPI.Request.Waitall(requests)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..background.background import Background
-from ..mesh.dual import Profile
+from ..background.profile import Profile
 
 
 @dataclass(frozen=True)

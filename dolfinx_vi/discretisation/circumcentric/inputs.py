@@ -10,10 +10,10 @@ import numpy as np
 from numpy import ndarray
 
 from ... import checks
-from ...mesh.dual import GAUSS_RULE
 from ...mesh.grid import Grid
 from ...parallel import raising_together
 from . import stencils
+from .dual import GAUSS_RULE
 from .operators import Operators
 
 type Field = np.typing.ArrayLike | Callable[[ndarray], Any] | dolfinx.fem.Function

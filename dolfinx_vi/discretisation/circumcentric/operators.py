@@ -8,10 +8,10 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
-from ...mesh.dual import SHORTEST_DUAL, Profile
 from ...mesh.grid import Grid
 from ...solvers import petsc
 from . import kernels, stencils
+from .dual import SHORTEST_DUAL, Profile
 from .smoothing import Smoothing
 from .velocity import CellVelocity
 

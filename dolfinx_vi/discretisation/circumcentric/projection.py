@@ -7,13 +7,13 @@ from mpi4py import MPI
 from petsc4py import PETSc
 from scipy import sparse
 
-from ...mesh.patch import Patch
 from ...parallel import reduce
 from ...solvers import petsc
 from ...solvers.linear import LinearSolveError, LinearSolver
 from ...solvers.options import all_given
 from ...solvers.substructuring import Substructuring
 from . import kernels, stencils
+from .patch import Patch
 
 PREFIX = "vi_pressure_"
 # Past these sizes the dense interface system, or a rank's factors, cost more than multigrid.

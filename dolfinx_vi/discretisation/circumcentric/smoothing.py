@@ -6,8 +6,8 @@ import numpy as np
 from numpy import ndarray
 from scipy import sparse
 
-from ...mesh.patch import Patch
 from . import kernels, stencils
+from .patch import Patch
 
 
 class Smoothing:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...mesh.grid import Grid
-from ...mesh.patch import Patch
+from .patch import Patch
 
 
 def pairs(columns: np.ndarray, values: np.typing.ArrayLike, width: int) -> sparse.csr_array:

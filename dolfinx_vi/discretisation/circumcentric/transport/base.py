@@ -9,8 +9,8 @@ from numpy import ndarray
 from scipy import sparse
 
 from ....compiled import kernel
-from ....mesh.dual import Profile
 from .. import stencils
+from ..dual import Profile
 from ..operators import Operators
 
 

@@ -8,11 +8,11 @@ from numpy import ndarray
 from scipy import sparse
 
 from ....compiled import kernel
-from ....mesh.dual import Profile
-from ....mesh.patch import Patch
 from ....parallel import reduce
 from .. import stencils
+from ..dual import Profile
 from ..operators import Operators
+from ..patch import Patch
 from .base import Transport, carry, carry_adjoint
 
 # The part that the cell across a facet has in the value there; 1/3 is third order in 1D.

@@ -10,9 +10,9 @@ from mpi4py import MPI
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..parallel import Route, reduce
-from .cells import WALL, Cells, refuse_any
-from .halo import Halo
+from ...mesh.cells import WALL, Cells, refuse_any
+from ...mesh.halo import Halo
+from ...parallel import Route, reduce
 
 # The reach of the widest stencil, the filtered transport. With so many layers a whole residual
 # is computed without a message.
