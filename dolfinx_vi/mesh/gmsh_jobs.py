@@ -114,7 +114,7 @@ def load_script(path: str, text: bytes, cell_limit: int) -> dict[str, Any]:
     script = Path(path)
     os.chdir(script.parent)
     # The log repeats what the script prints, in any code page, and Gmsh's wrapper insists on UTF-8.
-    gmsh._ostring = lambda string: string.value.decode(errors="replace")
+    vars(gmsh)["_ostring"] = lambda string: string.value.decode(errors="replace")
     text = EXIT_OR_COMMENT_OR_STRING.sub(lambda found: SOFT_EXIT if found[1] else found[0], text)
     with _standing_in(script, text) as name, _errors_raised(name.parent):
         gmsh.open(str(name))

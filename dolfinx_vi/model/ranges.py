@@ -88,7 +88,8 @@ def _spurious_rate(equations: Equations, terms: Terms) -> np.ndarray | None:
         return None
     z, background = equations.heights, equations.background
     of_height, of_rest = (
-        sum(term.rate(THETA, values) for term in diffusions) for values in (z, equations.rest)
+        np.add.reduce([np.asarray(term.rate(THETA, values)) for term in diffusions])
+        for values in (z, equations.rest)
     )
     theta = background.reference_theta or background.theta(z)
     slope = background.buoyancy_frequency_squared(z) * theta / background.g

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..background.background import Background
-from ..background.profile import Profile
+
+type Profile = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)

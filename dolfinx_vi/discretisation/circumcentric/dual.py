@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from mpi4py import MPI
 
-from ...background.profile import Profile
 from ...mesh.cells import Cells, cross, side_vectors, signed_areas
 from ...parallel import reduce
+from ...physics.lagrangians import Profile
 from .patch import Patch
 
 # Two right triangles share a circumcentre. Their dual edge gets this fraction of the facet's
