@@ -1,8 +1,8 @@
-"""Measures speed and memory, and prints each figure beside its target.
+"""Measures speed and memory, and prints the figures as a table.
 
     python -m benchmarks.bench [CASE ...]
 
-Run it on an idle machine. Timings are noisy, so a missed target is marked but is not an error.
+Run it on an idle machine. Timings are noisy, so they are reported and never checked.
 """
 
 from .rows import print_table

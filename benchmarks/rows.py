@@ -17,17 +17,17 @@ type Figures = float | Iterable[float]
 
 @dataclass(frozen=True)
 class Row:
-    """`met` is None for a figure that is only reported."""
+    """`passed` tells whether a figure is within its bound, and is None if it has none."""
 
     label: str
     values: Figures
     reference: str = ""
-    met: bool | None = None
+    passed: bool | None = None
     digits: int = 2
 
     def __str__(self) -> str:
         measured = " / ".join(f"{value:.{self.digits}g}" for value in _array(self.values))
-        verdict = {True: "met", False: "**missed**", None: ""}[self.met]
+        verdict = {True: "ok", False: "**FAILED**", None: ""}[self.passed]
         return f"{self.label} | {measured} | {self.reference} | {verdict}"
 
 
@@ -43,12 +43,12 @@ def above(label: str, values: Figures, limit: float) -> Row:
 
 def near(label: str, values: Figures, reference: float, within: float) -> Row:
     """All of `values` must be `within` of `reference`."""
-    met = bool((np.abs(_array(values) - reference) <= within).all())
-    return Row(label, values, f"{reference:g} ± {within:.3g}", met, 5 if reference > 1e4 else 3)
+    passed = bool((np.abs(_array(values) - reference) <= within).all())
+    return Row(label, values, f"{reference:g} ± {within:.3g}", passed, 5 if reference > 1e4 else 3)
 
 
 def print_table(description: str, cases: Mapping[str, Callable[[], Iterator[Row]]]) -> int:
-    """Run the cases named on the command line, or all. Return the number of missed targets."""
+    """Run the cases named on the command line, or all. Return the number of failed checks."""
     parser = argparse.ArgumentParser(description=description.partition("\n")[0])
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(cases))
     names = parser.parse_args().cases or list(cases)
@@ -57,8 +57,8 @@ def print_table(description: str, cases: Mapping[str, Callable[[], Iterator[Row]
     if MPI.COMM_WORLD.size > 1:
         parser.error("run it on one rank, without mpirun")
 
-    missed = 0
-    print("| Case | Figure | Measured | Reference | |\n|---|---|---|---|---|", flush=True)
+    failed = 0
+    print("| Case | Figure | Measured | Reference | Check |\n|---|---|---|---|---|", flush=True)
     for name in names:
         start = time.perf_counter()
         with redirect_stdout(sys.stderr):
@@ -66,8 +66,8 @@ def print_table(description: str, cases: Mapping[str, Callable[[], Iterator[Row]
             print(f"{name} took {time.perf_counter() - start:.0f} s")
         for row in rows:
             print(f"| {name} | {row} |", flush=True)
-        missed += sum(row.met is False for row in rows)
-    return missed
+        failed += sum(row.passed is False for row in rows)
+    return failed
 
 
 def _array(values: Figures) -> np.ndarray:

@@ -2,7 +2,7 @@
 
     python -m benchmarks.validate [CASE ...]
 
-It runs on one rank, leaves the demos' results in out/validation, and fails if a target is missed.
+It runs on one rank, leaves the demos' results in out/validation, and fails if any check does.
 """
 
 import sys
@@ -11,5 +11,5 @@ from .rows import print_table
 from .validation import paper, published, scheme
 
 if __name__ == "__main__":
-    missed = print_table(__doc__, paper.CASES | scheme.CASES | published.CASES)
-    sys.exit(f"Targets missed: {missed}." if missed else 0)
+    failed = print_table(__doc__, paper.CASES | scheme.CASES | published.CASES)
+    sys.exit(f"Checks that failed: {failed}." if failed else 0)

@@ -1,26 +1,34 @@
 """Hydrostatic waves over a witch of Agnesi 1 m high, in an isothermal wind of 20 m/s.
 
-Steady linear theory gives the vertical flux of momentum as −(π/4) ρ₀ N U h², at every height. The
-longest waves climb so slowly that the flux aloft is still short of that when the run ends, so it is
-also compared with the linear solution at that time.
+The hill is so low that the waves are linear, and so wide that they stand straight above it. In a
+clone, `make validate CASES=agnesi` compares their vertical flux of momentum with theory.
 """
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import dolfinx_vi as vi
-from dolfinx_vi import plots
+from dolfinx_vi import plots, script
 
-if __package__:
-    from . import common, linear_waves, measures
-else:
-    import common
-    import linear_waves
-    import measures
+LENGTH, HEIGHT = 240e3, 50e3  # m, periodic in x
+SIZE = 500.0  # m, of a cell near the ground
+COARSENING_HEIGHTS = (12e3, 40e3)  # m; between them the cells double in size
 
-FULL = common.Run(output=Path("out/agnesi_mountain"), dt=15.0, until=15000.0)
-LENGTH, HEIGHT, PEAK, HALF_WIDTH, WIND = 240e3, 50e3, 1.0, 10e3, 20.0
+PEAK, HALF_WIDTH = 1.0, 10e3  # m, of the hill
+WIND = 20.0  # m/s
+TEMPERATURE = 250.0  # K, at all heights
+
+SPONGE_RATE = 0.01  # 1/s, at the lid, which would otherwise reflect the waves
+SPONGE_BASE = 30e3  # m
+
+FULL = script.Run(output=Path("out/agnesi_mountain"), dt=15.0, until=15000.0)  # Times in s
+MODELS = {
+    "boussinesq": vi.Boussinesq,
+    "anelastic": vi.Anelastic,
+    "pseudo_incompressible": vi.PseudoIncompressible,
+}
 
 
 def witch(x: np.ndarray) -> np.ndarray:
@@ -28,55 +36,41 @@ def witch(x: np.ndarray) -> np.ndarray:
     return PEAK / (1 + (x / HALF_WIDTH) ** 2)
 
 
-def window(z: np.ndarray, height: float) -> np.ndarray:
-    """Return smooth weights for a mean over 1 km on each side of `height`."""
-    return np.cos(np.pi / 2 * np.clip((z - height) / 1e3, -1, 1)) ** 2 / 1e3
+def simulate(
+    run: script.Run = FULL, *, size: float = SIZE, model: str = "anelastic"
+) -> vi.Model | None:
+    """Run the case, and return the model, or None if it was stopped. Call it on all ranks."""
 
+    def cell_size(x: np.ndarray) -> np.ndarray:
+        return size * np.interp(x[1], COARSENING_HEIGHTS, [1, 2])
 
-def agnesi_mountain(
-    run: common.Run = FULL, *, size: float = 500.0, model: str = "anelastic"
-) -> dict[str, float]:
-    """Run the case, and return the momentum flux over that of both theories. Collective."""
-    grid = vi.terrain_channel(
-        witch,
-        LENGTH,
-        HEIGHT,
-        size=lambda x: size * np.interp(x[1], [12e3, 40e3], [1, 2]),
-        left=-LENGTH / 2,
-    )
-    background, sponge = vi.Background.isothermal(250.0, wind=WIND), vi.Sponge(0.01, above=30e3)
-    fluid = measures.MODELS[model](grid, background, terms=[sponge])
+    grid = vi.terrain_channel(witch, LENGTH, HEIGHT, cell_size, left=-LENGTH / 2)
+    background = vi.Background.isothermal(TEMPERATURE, wind=WIND)
+    fluid = MODELS[model](grid, background, terms=[vi.Sponge(SPONGE_RATE, above=SPONGE_BASE)])
     fluid.set(velocity=(WIND, 0.0))
+
     simulation = vi.Simulation(fluid, run.dt)
-    if not common.simulate(simulation, run, fields_every=1500.0, diagnostics_every=150.0):
-        return {}
+    if not script.simulate(simulation, run, fields_every=1500.0, diagnostics_every=150.0):
+        return None
 
-    heights, levels = np.arange(1e3, 20e3, 500.0), np.arange(0.0, 21e3, 50.0)
-    z, (u, w) = grid.centres[:, 1], fluid.cell_values("velocity").T
-    stress = background.density(z) * (u - WIND) * w
-    flux = np.array([measures.integral(grid, window(z, height) * stress) for height in heights])
-    waves = linear_waves.LinearWaves(witch, LENGTH, HEIGHT, background, sponge, fluid.time)
-    linear = np.trapezoid(window(levels, heights[:, None]) * waves.momentum_flux(levels), levels)
-    n = float(np.sqrt(background.buoyancy_frequency_squared(0.0)))
-    steady = -np.pi / 4 * float(background.density(0.0)) * n * WIND * PEAK**2
+    view = {"fields": "w", "x_range": (-40e3, 40e3), "z_range": (0, 15e3)}
+    script.draw(run, lambda: plots.snapshots(run.output, **view))
+    w_min, w_max = script.extremes(fluid.cell_values("velocity")[:, -1])
+    script.report(w_min=w_min, w_max=w_max)
+    return fluid
 
-    lines = {"model": flux / steady, "linear solution at this time": linear / steady}
-    labels = {"xlabel": "z (km)", "ylabel": "momentum flux over steady theory's"}
-    common.draw(
-        run,
-        lambda: plots.snapshots(run.output, fields="w", x_range=(-40e3, 40e3), z_range=(0, 15e3)),
-        lambda: measures.curves(run.output / "flux.png", heights / 1e3, lines, **labels),
-    )
-    low = heights <= 2 * np.pi * WIND / n  # The lowest wavelength
-    return common.report(
-        over_steady=flux[low].mean() / steady,
-        least_over_linear=(flux / linear).min(),
-        greatest_over_linear=(flux / linear).max(),
-    )
+
+def agnesi_mountain(run: script.Run = FULL, **options: Any) -> dict[str, float]:
+    """Run the case, and return the momentum flux over linear theory's. Only in a clone."""
+    from benchmarks.cases.linear_theory import score_agnesi
+
+    fluid = simulate(run, **options)
+    return {} if fluid is None else score_agnesi(fluid, run)
 
 
 if __name__ == "__main__":
-    parser = common.Parser(__doc__, FULL, quick={"size": 2500.0, "dt": 75.0, "until": 1500.0})
-    parser.add_argument("--size", type=float, default=500.0, help="cell size near the ground in m")
-    parser.add_argument("--model", choices=measures.MODELS, default="anelastic", help="equations")
-    common.main(agnesi_mountain, parser)
+    parser = script.Parser(__doc__, FULL, quick={"size": 2500.0, "dt": 75.0, "until": 1500.0})
+    add = parser.add_argument
+    add("--size", type=float, default=SIZE, help="cell size near the ground in m")
+    add("--model", choices=MODELS, default="anelastic", help="equations")
+    script.main(simulate, parser)

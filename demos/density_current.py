@@ -1,5 +1,6 @@
 """A cold blob falls and spreads along the ground (Straka et al. 1993).
 
+Shear on top of the current rolls up into three rotors. θ′ is the excess of potential temperature.
 The case is symmetric about x = 0, so only the right half is run, with a wall there.
 """
 
@@ -8,52 +9,63 @@ from pathlib import Path
 import numpy as np
 
 import dolfinx_vi as vi
-from dolfinx_vi import plots
+from dolfinx_vi import plots, script
 
-if __package__:
-    from . import common, measures
-else:
-    import common
-    import measures
+LENGTH, HEIGHT = 25.6e3, 6.4e3  # m
+NZ = 128  # Rows of cells, each 50 m high
+THETA = 300.0  # K, at all heights
+VISCOSITY = DIFFUSIVITY = 75.0  # m²/s
 
-FULL = common.Run(output=Path("out/density_current"), dt=0.75, until=900.0)
-LENGTH, HEIGHT, MIXING = 25.6e3, 6.4e3, 75.0
+BLOB_Z = 3e3  # m
+BLOB_RADIUS_X, BLOB_RADIUS_Z = 4e3, 2e3  # m
+BLOB_COOLING = 15.0  # K of temperature, at the centre
+FRONT_THETA = -1.0  # K; the front is the farthest place where θ′ is this low
+
+FULL = script.Run(output=Path("out/density_current"), dt=0.75, until=900.0)  # Times in s
+MODELS = {
+    "boussinesq": vi.Boussinesq,
+    "anelastic": vi.Anelastic,
+    "pseudo_incompressible": vi.PseudoIncompressible,
+}
+
+
+def cold_blob(x: np.ndarray) -> np.ndarray:
+    """Return the change of temperature, which falls smoothly to 0 at the blob's edge."""
+    r = np.minimum(np.hypot(x[0] / BLOB_RADIUS_X, (x[1] - BLOB_Z) / BLOB_RADIUS_Z), 1)
+    return -BLOB_COOLING / 2 * (1 + np.cos(np.pi * r))
 
 
 def density_current(
-    run: common.Run = FULL, *, nz: int = 128, model: str = "pseudo_incompressible"
+    run: script.Run = FULL, *, nz: int = NZ, model: str = "pseudo_incompressible"
 ) -> dict[str, float]:
-    """Run the case, and return the place of the front and the least θ′. Collective."""
-    grid = vi.channel(LENGTH, HEIGHT, 4 * nz, nz, periodic=False)
-    background = vi.Background.neutral(300.0)
-    fluid = measures.MODELS[model](
-        grid, background, terms=[vi.Viscosity(MIXING), vi.Diffusion(MIXING)]
-    )
-
-    def cold_blob(x: np.ndarray) -> np.ndarray:
-        r = np.minimum(np.hypot(x[0] / 4e3, (x[1] - 3e3) / 2e3), 1)
-        return -7.5 * (1 + np.cos(np.pi * r)) / background.exner(x[1])
-
-    fluid.set(theta_perturbation=cold_blob)
+    """Run the case, and return the place of the front and the least θ′. Call it on all ranks."""
+    grid = vi.channel(LENGTH, HEIGHT, round(nz * LENGTH / HEIGHT), nz, periodic=False)
+    background = vi.Background.neutral(THETA)
+    mixing = [vi.Viscosity(VISCOSITY), vi.Diffusion(DIFFUSIVITY)]
+    fluid = MODELS[model](grid, background, terms=mixing)
+    # Temperature is potential temperature times the Exner function.
+    fluid.set(theta_perturbation=lambda x: cold_blob(x) / background.exner(x[1]))
     start = fluid.diagnostics()
+
     simulation = vi.Simulation(fluid, run.dt)
-    if not common.simulate(simulation, run, fields_every=60.0, diagnostics_every=15.0):
+    if not script.simulate(simulation, run, fields_every=60.0, diagnostics_every=15.0):
         return {}
 
     times = [fluid.time / 3, 2 * fluid.time / 3, fluid.time]
     view = {"times": times, "x_range": (0, 19e3), "z_range": (0, 4e3)}
-    common.draw(run, lambda: plots.snapshots(run.output, **view))
+    script.draw(run, lambda: plots.snapshots(run.output, **view))
     theta = fluid.cell_values("theta_perturbation")
-    return common.report(
-        front=measures.extremes(grid, grid.centres[theta <= -1, 0])[1],
-        theta_min=measures.extremes(grid, theta)[0],
-        budget_error=measures.budget_error(fluid, start),
-    )
+    theta_min, _ = script.extremes(theta)
+    _, front = script.extremes(grid.centres[theta <= FRONT_THETA, 0])
+    end = fluid.diagnostics()
+    unexplained_energy = end["energy"] - end["work"] - start["energy"]
+    budget_error = abs(unexplained_energy) / end["kinetic_energy"]
+    return script.report(front=front, theta_min=theta_min, budget_error=budget_error)
 
 
 if __name__ == "__main__":
-    parser = common.Parser(__doc__, FULL, quick={"nz": 12, "dt": 6.0, "until": 180.0})
+    parser = script.Parser(__doc__, FULL, quick={"nz": 12, "dt": 6.0, "until": 180.0})
     add = parser.add_argument
-    add("--nz", type=int, default=128, help="number of rows; 128 gives cells of 50 m")
-    add("--model", choices=measures.MODELS, default="pseudo_incompressible", help="equations")
-    common.main(density_current, parser)
+    add("--nz", type=int, default=NZ, help="number of rows; 128 gives cells of 50 m")
+    add("--model", choices=MODELS, default="pseudo_incompressible", help="equations")
+    script.main(density_current, parser)

@@ -1,6 +1,7 @@
 """A warm bubble rises through a neutral, inviscid atmosphere (Bryan and Fritsch 2002, dry).
 
-The mesh is periodic and mirror-symmetric, which for this symmetric case is the same as walls.
+It rolls up into two vortices under a thin arch of warm air. θ′ is the excess of potential
+temperature. The mesh is periodic and mirror-symmetric, which for this case is the same as walls.
 """
 
 from pathlib import Path
@@ -8,56 +9,61 @@ from pathlib import Path
 import numpy as np
 
 import dolfinx_vi as vi
-from dolfinx_vi import plots
+from dolfinx_vi import plots, script
 
-if __package__:
-    from . import common, measures
-else:
-    import common
-    import measures
+LENGTH, HEIGHT = 20e3, 10e3  # m
+NZ = 160  # Rows of cells, each 62.5 m high
+THETA = 300.0  # K, at all heights
 
-FULL = common.Run(output=Path("out/rising_bubble"), dt=1.25, until=1000.0)
+BUBBLE_X, BUBBLE_Z = 10e3, 2e3  # m
+BUBBLE_RADIUS = 2e3  # m
+BUBBLE_WARMING = 2.0  # K, at the centre
+
+FULL = script.Run(output=Path("out/rising_bubble"), dt=1.25, until=1000.0)  # Times in s
+MODELS = {
+    "boussinesq": vi.Boussinesq,
+    "anelastic": vi.Anelastic,
+    "pseudo_incompressible": vi.PseudoIncompressible,
+}
 
 
 def warm_bubble(x: np.ndarray) -> np.ndarray:
-    """Return θ′: 2 K at the centre, and 0 from a radius of 2 km."""
-    r = np.minimum(np.hypot(x[0] - 10e3, x[1] - 2e3) / 2e3, 1)
-    return 2 * np.cos(np.pi * r / 2) ** 2
+    """Return θ′, which falls smoothly to 0 at the bubble's edge."""
+    r = np.minimum(np.hypot(x[0] - BUBBLE_X, x[1] - BUBBLE_Z) / BUBBLE_RADIUS, 1)
+    return BUBBLE_WARMING * np.cos(np.pi * r / 2) ** 2
 
 
 def rising_bubble(
-    run: common.Run = FULL, *, nz: int = 160, model: str = "pseudo_incompressible"
+    run: script.Run = FULL, *, nz: int = NZ, model: str = "pseudo_incompressible"
 ) -> dict[str, float]:
-    """Run the case, and return the extremes of θ′ and w. Collective."""
-    grid = vi.channel(20e3, 10e3, 2 * nz, nz)
-    fluid = measures.MODELS[model](grid, vi.Background.neutral(300.0), transport="upwind")
+    """Run the case, and return the extremes of θ′ and w. Call it on all ranks."""
+    grid = vi.channel(LENGTH, HEIGHT, round(nz * LENGTH / HEIGHT), nz)
+    # With no diffusion the arch grows thinner than any cell; upwind transport keeps θ in range.
+    fluid = MODELS[model](grid, vi.Background.neutral(THETA), transport="upwind")
     fluid.set(theta_perturbation=warm_bubble)
     start = fluid.diagnostics()
+
     simulation = vi.Simulation(fluid, run.dt)
-    if not common.simulate(simulation, run, fields_every=100.0, diagnostics_every=10.0):
+    if not script.simulate(simulation, run, fields_every=100.0, diagnostics_every=10.0):
         return {}
 
     view = {"fields": ["theta_perturbation", "w"], "x_range": (5e3, 15e3)}
-    common.draw(run, lambda: plots.snapshots(run.output, **view))
-    theta_min, theta_max = measures.extremes(grid, fluid.cell_values("theta_perturbation"))
-    w_min, w_max = measures.extremes(grid, fluid.cell_values("velocity")[:, 1])
-    return common.report(
+    script.draw(run, lambda: plots.snapshots(run.output, **view))
+    theta_min, theta_max = script.extremes(fluid.cell_values("theta_perturbation"))
+    w_min, w_max = script.extremes(fluid.cell_values("velocity")[:, -1])
+    end = fluid.diagnostics()
+    return script.report(
         theta_min=theta_min,
         theta_max=theta_max,
         w_min=w_min,
         w_max=w_max,
-        budget_error=measures.budget_error(fluid, start),
+        budget_error=abs(end["energy"] - start["energy"]) / end["kinetic_energy"],
     )
 
 
 if __name__ == "__main__":
-    parser = common.Parser(__doc__, FULL, quick={"nz": 16, "dt": 10.0, "until": 200.0})
+    parser = script.Parser(__doc__, FULL, quick={"nz": 16, "dt": 10.0, "until": 200.0})
     add = parser.add_argument
-    add(
-        "--nz",
-        type=int,
-        default=160,
-        help="number of rows; 100 gives the reference's cells of 100 m",
-    )
-    add("--model", choices=measures.MODELS, default="pseudo_incompressible", help="equations")
-    common.main(rising_bubble, parser)
+    add("--nz", type=int, default=NZ, help="number of rows; 100 gives the reference's 100 m")
+    add("--model", choices=MODELS, default="pseudo_incompressible", help="equations")
+    script.main(rising_bubble, parser)

@@ -1,75 +1,96 @@
 """Waves over a rippled mountain 250 m high, in a wind of 10 m/s (Schär et al. 2002).
 
-w is compared with the Fourier solution of the linear anelastic equations, outside the sponges. At
-the standard height the flow is not quite linear; `--peak 25` makes it so.
+The whole mountain makes waves that climb, and its ripples make short ones that die away with
+height. At this height the flow is not quite linear; `--peak 25` makes it so. In a clone,
+`make validate CASES=schaer` compares both with their references.
 """
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import dolfinx_vi as vi
-from dolfinx_vi import plots
+from dolfinx_vi import plots, script
 
-if __package__:
-    from . import common, linear_waves, measures
-else:
-    import common
-    import linear_waves
-    import measures
+LENGTH, HEIGHT = 100e3, 30e3  # m, periodic in x
+SIZE = 200.0  # m, of a cell near the mountain
+COARSENING = 2.5  # Cells far from it are so many times larger.
+COARSENING_DISTANCES = (3e3, 25e3)  # m above the mountain, or twice that beside it
 
-FULL = common.Run(output=Path("out/schaer_mountain"), dt=12.0, until=18000.0)
-LENGTH, HEIGHT, SPONGE_BASE, REACH, WIND, N = 100e3, 30e3, 20e3, 35e3, 10.0, 0.01
+PEAK = 250.0  # m
+HALF_WIDTH = 5e3  # m, of the whole mountain
+RIPPLE_LENGTH = 4e3  # m, from one crest to the next
+
+WIND = 10.0  # m/s
+BUOYANCY_FREQUENCY = 0.01  # 1/s
+GROUND_THETA = 288.0  # K, the potential temperature
+
+LID_SPONGE_RATE = 0.01  # 1/s, at the lid, which would otherwise reflect the waves
+LID_SPONGE_BASE = 20e3  # m
+# The waves of the sudden start would circle the channel for hours, so its ends damp them too.
+END_SPONGE_RATE = 0.003  # 1/s
+END_SPONGE_WIDTH = 15e3  # m
+
+FULL = script.Run(output=Path("out/schaer_mountain"), dt=12.0, until=18000.0)  # Times in s
+MODELS = {
+    "boussinesq": vi.Boussinesq,
+    "anelastic": vi.Anelastic,
+    "pseudo_incompressible": vi.PseudoIncompressible,
+}
 
 
 def ripples(x: np.ndarray, peak: float) -> np.ndarray:
     """Return the height of the ground."""
-    return peak * np.exp(-((x / 5e3) ** 2)) * np.cos(np.pi * x / 4e3) ** 2
+    return peak * np.exp(-((x / HALF_WIDTH) ** 2)) * np.cos(np.pi * x / RIPPLE_LENGTH) ** 2
 
 
-def schaer_mountain(
-    run: common.Run = FULL, *, size: float = 200.0, peak: float = 250.0, model: str = "anelastic"
-) -> dict[str, float]:
-    """Run the case, and return the L2 error of w below the sponge. Collective."""
+def end_sponge_rate(x: np.ndarray) -> np.ndarray:
+    """Return the rate of damping, which grows from 0 towards both ends."""
+    depth = np.abs(x[0]) - (LENGTH / 2 - END_SPONGE_WIDTH)
+    return END_SPONGE_RATE * np.clip(depth / END_SPONGE_WIDTH, 0, 1) ** 2
+
+
+def simulate(
+    run: script.Run = FULL, *, size: float = SIZE, peak: float = PEAK, model: str = "anelastic"
+) -> vi.Model | None:
+    """Run the case, and return the model, or None if it was stopped. Call it on all ranks."""
+
+    def cell_size(x: np.ndarray) -> np.ndarray:
+        return size * np.interp(np.hypot(x[0] / 2, x[1]), COARSENING_DISTANCES, [1, COARSENING])
+
     grid = vi.terrain_channel(
-        lambda x: ripples(x, peak),
-        LENGTH,
-        HEIGHT,
-        size=lambda x: size * np.interp(np.hypot(x[0] / 2, x[1]), [3e3, 25e3], [1, 2.5]),
-        left=-LENGTH / 2,
+        lambda x: ripples(x, peak), LENGTH, HEIGHT, cell_size, left=-LENGTH / 2
     )
-    background = vi.Background.constant_n(N, 288.0, wind=WIND)
-    lid = vi.Sponge(0.01, above=SPONGE_BASE)
-    # The waves of the sudden start would otherwise circle the periodic channel for many hours.
-    ends = vi.Sponge(lambda x: 0.003 * np.clip((np.abs(x[0]) - REACH) / 15e3, 0, 1) ** 2)
-    fluid = measures.MODELS[model](grid, background, terms=[lid, ends])
+    background = vi.Background.constant_n(BUOYANCY_FREQUENCY, GROUND_THETA, wind=WIND)
+    sponges = [vi.Sponge(LID_SPONGE_RATE, above=LID_SPONGE_BASE), vi.Sponge(end_sponge_rate)]
+    fluid = MODELS[model](grid, background, terms=sponges)
     fluid.set(velocity=(WIND, 0.0))
-    simulation = vi.Simulation(fluid, run.dt)
-    if not common.simulate(simulation, run, fields_every=1800.0, diagnostics_every=180.0):
-        return {}
 
-    limit = 0.6 * peak / 250
-    view = {
-        "fields": "w",
-        "x_range": (-20e3, 20e3),
-        "z_range": (0, 12e3),
-        "limits": (-limit, limit),
-    }
-    common.draw(run, lambda: plots.snapshots(run.output, **view))
-    # In a channel this long, no wave comes round in time.
-    length = LENGTH + 1.2 * WIND * fluid.time
-    linear = linear_waves.LinearWaves(
-        lambda x: ripples(x, peak), length, HEIGHT, background, lid, fluid.time
-    )
-    x = grid.centres.T
-    inside = (np.abs(x[0]) < REACH) & (x[1] < SPONGE_BASE)
-    w = fluid.cell_values("velocity")[:, 1]
-    return common.report(error=measures.relative_error(grid, inside * w, inside * linear.w(x)))
+    simulation = vi.Simulation(fluid, run.dt)
+    if not script.simulate(simulation, run, fields_every=1800.0, diagnostics_every=180.0):
+        return None
+
+    limit = 0.6 * peak / PEAK  # m/s; this shows the waves aloft, which are weaker than the ripples'
+    view = {"x_range": (-20e3, 20e3), "z_range": (0, 12e3), "limits": (-limit, limit)}
+    script.draw(run, lambda: plots.snapshots(run.output, fields="w", **view))
+    w_min, w_max = script.extremes(fluid.cell_values("velocity")[:, -1])
+    script.report(w_min=w_min, w_max=w_max)
+    return fluid
+
+
+def schaer_mountain(run: script.Run = FULL, **options: Any) -> dict[str, float]:
+    """Run the case, and return the L2 error of w against linear theory. Only in a clone."""
+    from benchmarks.cases.linear_theory import score_schaer
+
+    fluid = simulate(run, **options)
+    return {} if fluid is None else score_schaer(fluid, options.get("peak", PEAK))
 
 
 if __name__ == "__main__":
-    parser = common.Parser(__doc__, FULL, quick={"size": 1000.0, "dt": 60.0, "until": 900.0})
-    parser.add_argument("--size", type=float, default=200.0, help="cell size at the peak in m")
-    parser.add_argument("--peak", type=float, default=250.0, help="height of the mountain in m")
-    parser.add_argument("--model", choices=measures.MODELS, default="anelastic", help="equations")
-    common.main(schaer_mountain, parser)
+    parser = script.Parser(__doc__, FULL, quick={"size": 1000.0, "dt": 60.0, "until": 900.0})
+    add = parser.add_argument
+    add("--size", type=float, default=SIZE, help="cell size at the peak in m")
+    add("--peak", type=float, default=PEAK, help="height of the mountain in m")
+    add("--model", choices=MODELS, default="anelastic", help="equations")
+    script.main(simulate, parser)

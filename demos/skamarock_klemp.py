@@ -1,68 +1,79 @@
 """Gravity waves of 0.01 K in a wind of 20 m/s, on an irregular mesh (Skamarock and Klemp 1994).
 
-The Boussinesq result is compared with the exact solution of the linear equations.
+A slightly warm column spreads into two trains of waves, which drift with the wind. θ′ is the excess
+of potential temperature. In a clone, `make validate CASES=gravity_waves` compares it with theory.
 """
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import dolfinx_vi as vi
-from dolfinx_vi import plots
+from dolfinx_vi import plots, script
 
-if __package__:
-    from . import common, measures
-else:
-    import common
-    import measures
+LENGTH, HEIGHT = 300e3, 10e3  # m, periodic in x
+NZ = 32  # Rows of cells
+JITTER = 0.3  # Irregularity of the mesh
 
-FULL = common.Run(output=Path("out/skamarock_klemp"), dt=6.0, until=3000.0)
-LENGTH, HEIGHT, WIND, N = 300e3, 10e3, 20.0, 0.01
+WIND = 20.0  # m/s
+BUOYANCY_FREQUENCY = 0.01  # 1/s
+BOUSSINESQ_DENSITY = 1.2  # kg/m³; in the other models it falls with height
+
+COLUMN_X, COLUMN_HALF_WIDTH = 100e3, 5e3  # m
+COLUMN_WARMING = 0.01  # K, so little that the waves are linear
+# The column is drawn through these points, in m, which joins its tails across the periodic ends.
+SAMPLES_X = np.linspace(0, LENGTH, 2**14, endpoint=False)
+
+FULL = script.Run(output=Path("out/skamarock_klemp"), dt=6.0, until=3000.0)  # Times in s
+MODELS = {
+    "boussinesq": vi.Boussinesq,
+    "anelastic": vi.Anelastic,
+    "pseudo_incompressible": vi.PseudoIncompressible,
+}
 
 
-def exact(x: np.ndarray, time: float) -> np.ndarray:
-    """Return θ′: each Fourier mode of the first state oscillates and drifts with the wind."""
-    along = np.linspace(0, LENGTH, 16384, endpoint=False)
-    k = 2 * np.pi * np.fft.rfftfreq(len(along), along[1])
-    omega = N * k / np.hypot(k, np.pi / HEIGHT)
-    modes = np.fft.rfft(0.01 / (1 + ((along - 100e3) / 5e3) ** 2))
-    profile = np.fft.irfft(modes * np.cos(omega * time) * np.exp(-1j * k * WIND * time))
-    return np.interp(x[0], along, profile, period=LENGTH) * np.sin(np.pi * x[1] / HEIGHT)
+def warm_column(x: np.ndarray) -> np.ndarray:
+    """Return θ′ at the start: a bell in x, and half a sine wave in z."""
+    bell = COLUMN_WARMING / (1 + ((SAMPLES_X - COLUMN_X) / COLUMN_HALF_WIDTH) ** 2)
+    return np.interp(x[0], SAMPLES_X, bell, period=LENGTH) * np.sin(np.pi * x[1] / HEIGHT)
 
 
-def skamarock_klemp(
-    run: common.Run = FULL, *, nz: int = 32, jitter: float = 0.3, model: str = "boussinesq"
-) -> dict[str, float]:
-    """Run the case, and return the L2 error and the extremes of θ′. Collective."""
-    grid = vi.channel(LENGTH, HEIGHT, 30 * nz, nz, jitter=jitter)
-    background = vi.Background.constant_n(N)
+def simulate(
+    run: script.Run = FULL, *, nz: int = NZ, jitter: float = JITTER, model: str = "boussinesq"
+) -> vi.Model | None:
+    """Run the case, and return the model, or None if it was stopped. Call it on all ranks."""
+    grid = vi.channel(LENGTH, HEIGHT, round(nz * LENGTH / HEIGHT), nz, jitter=jitter)
     if model == "boussinesq":
-        background = vi.Background.from_buoyancy(lambda z: N**2 * z, density=1.2)
-    fluid = measures.MODELS[model](grid, background)
-    fluid.set(theta_perturbation=lambda x: exact(x, 0.0), velocity=(WIND, 0.0))
-    if not common.simulate(vi.Simulation(fluid, run.dt), run, fields_every=250.0):
-        return {}
+        background = vi.Background.from_buoyancy(
+            lambda z: BUOYANCY_FREQUENCY**2 * z, density=BOUSSINESQ_DENSITY
+        )
+    else:
+        background = vi.Background.constant_n(BUOYANCY_FREQUENCY)
+    fluid = MODELS[model](grid, background)
+    fluid.set(theta_perturbation=warm_column, velocity=(WIND, 0.0))
 
-    theta = fluid.cell_values("theta_perturbation")
-    line = np.stack([np.linspace(0, LENGTH, 1000), np.full(1000, 0.501 * HEIGHT)])
-    lines = {
-        "model": measures.at_points(grid, theta, line.T),
-        "linear Boussinesq": exact(line, fluid.time),
-    }
-    labels = {"xlabel": "x (km)", "ylabel": "θ′ at mid-height (K)"}
-    common.draw(
-        run,
-        lambda: plots.snapshots(run.output),
-        lambda: measures.curves(run.output / "section.png", line[0] / 1e3, lines, **labels),
-    )
-    least, greatest = measures.extremes(grid, theta)
-    error = measures.relative_error(grid, theta, exact(grid.centres.T, fluid.time))
-    return common.report(error=error, theta_min=least, theta_max=greatest)
+    if not script.simulate(vi.Simulation(fluid, run.dt), run, fields_every=250.0):
+        return None
+
+    script.draw(run, lambda: plots.snapshots(run.output))
+    theta_min, theta_max = script.extremes(fluid.cell_values("theta_perturbation"))
+    script.report(theta_min=theta_min, theta_max=theta_max)
+    return fluid
+
+
+def skamarock_klemp(run: script.Run = FULL, **options: Any) -> dict[str, float]:
+    """Run the case, and return the L2 error and the extremes of θ′. Only in a clone."""
+    from benchmarks.cases.linear_theory import score_skamarock_klemp
+
+    fluid = simulate(run, **options)
+    return {} if fluid is None else score_skamarock_klemp(fluid, run)
 
 
 if __name__ == "__main__":
-    parser = common.Parser(__doc__, FULL, quick={"nz": 6, "dt": 30.0, "until": 300.0})
-    parser.add_argument("--nz", type=int, default=32, help="number of rows")
-    parser.add_argument("--jitter", type=float, default=0.3, help="irregularity of the mesh")
-    parser.add_argument("--model", choices=measures.MODELS, default="boussinesq", help="equations")
-    common.main(skamarock_klemp, parser)
+    parser = script.Parser(__doc__, FULL, quick={"nz": 6, "dt": 30.0, "until": 300.0})
+    add = parser.add_argument
+    add("--nz", type=int, default=NZ, help="number of rows")
+    add("--jitter", type=float, default=JITTER, help="irregularity of the mesh")
+    add("--model", choices=MODELS, default="boussinesq", help="equations")
+    script.main(simulate, parser)

@@ -1,15 +1,18 @@
-"""Every demo, as a user starts it: a script, from another folder, under mpirun."""
+"""Every demo, as a user starts it: a script, copied alone out of the clone, under mpirun."""
 
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from mpi4py import MPI
 from PIL import Image
 
 import dolfinx_vi as vi
-from demos import anelastic, common
-from demos.linear_waves import LinearWaves
+from benchmarks.cases.linear_waves import LinearWaves
+from demos import anelastic, ridge
+from dolfinx_vi import script
 
 FOLDER = Path(__file__).parents[1] / "demos"
 DEMOS = [
@@ -21,8 +24,11 @@ PAPER = {"boussinesq", "anelastic", "pseudo_incompressible"}
 
 
 @pytest.mark.parametrize("demo", DEMOS, ids=lambda path: path.stem)
-def test_quick_run_leaves_results_and_figures(demo, mpirun, tmp_path):
-    job = mpirun(2, demo, "--quick", cwd=tmp_path)
+def test_a_copy_runs_alone_and_leaves_results_and_figures(demo, mpirun, tmp_path):
+    # The clone may be on Python's path, so modules that fail stand in front of its folders.
+    for name in ("demos", "benchmarks"):
+        (tmp_path / f"{name}.py").write_text("raise ImportError('This is only in a clone.')")
+    job = mpirun(2, shutil.copy(demo, tmp_path), "--quick", cwd=tmp_path)
     assert job.returncode == 0, job.stdout
     assert "left out" not in job.stdout
     (folder,) = (tmp_path / "out").iterdir()
@@ -70,10 +76,33 @@ def test_bad_input_is_reported_once_and_plainly(mpirun, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_the_manuals_script_runs_with_its_own_flag(tmp_path, monkeypatch, capsys):
+    page = (FOLDER.parent / "docs" / "running.md").read_text(encoding="utf-8")
+    code = page.split("## Scripts with flags")[1].split("```")[1].removeprefix("python")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", ["tilt.py", "--quick", "--nz", "3"])
+    exec(code, {"__name__": "__main__"})
+    series = vi.FieldSeries("out/tilt_quick/fields.xdmf")
+    assert series.times.tolist() == [0, 1] and len(series.cells) == 2 * 6 * 3
+    assert Path("out/tilt_quick/snapshots.png").exists()
+    assert float(capsys.readouterr().out.split("kinetic_energy = ")[1]) > 1e-5
+
+
 def test_flags_outrank_quick():
-    parser = common.Parser("", anelastic.FULL, quick={"until": 1.0, "dt": 0.5})
+    parser = script.Parser("", anelastic.FULL, quick={"until": 1.0, "dt": 0.5})
     run, _ = parser.read(["--dt", "0.1", "--quick"])
     assert (run.dt, run.until, run.output) == (0.1, 1.0, Path("out/anelastic_quick"))
+
+
+@pytest.mark.ranks(1, 3)
+def test_extremes_span_all_ranks_and_allow_an_empty_one():
+    rank, size = MPI.COMM_WORLD.rank, MPI.COMM_WORLD.size
+    assert script.extremes([] if rank == 1 else [rank + 2, -rank]) == (1 - size, size + 1)
+
+
+def test_the_ridge_carries_the_sounding_of_the_manual():
+    stored = (FOLDER / "soundings" / "made_up_westerly.txt").read_text(encoding="utf-8")
+    assert stored == ridge.MADE_UP_SOUNDING
 
 
 def test_the_linear_reference_tends_to_steady_theory():

@@ -2,9 +2,9 @@
 
 import pytest
 
+from benchmarks.cases.adjustment_case import make_grid
 from benchmarks.cases.common import MODELS
 from benchmarks.validation.paper import PEAK_KINETIC_ENERGY, adjustment
-from demos.adjustment_case import make_grid
 
 
 @pytest.fixture(scope="module", params=[0.0, 0.3], ids=["regular", "irregular"])

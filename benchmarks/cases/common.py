@@ -5,9 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 import dolfinx_vi as vi
-from demos.measures import MODELS, integral, relative_error
+
+from .measures import integral, relative_error
 
 __all__ = ["MODELS", "conservation", "deep_background", "integral", "order", "relative_error"]
+
+MODELS: dict[str, type[vi.Model]] = {
+    "boussinesq": vi.Boussinesq,
+    "anelastic": vi.Anelastic,
+    "pseudo_incompressible": vi.PseudoIncompressible,
+}
 
 
 def deep_background(name: str, n_squared: float = 1.0) -> vi.Background:

@@ -1,4 +1,4 @@
-"""Errors against converged Dedalus solutions, which `benchmarks/reference` describes."""
+"""Errors against converged solutions, which `benchmarks/reference` describes."""
 
 from __future__ import annotations
 
@@ -68,3 +68,14 @@ def deep_errors(name: str, nz: int, dt: float, jitter: float, **options: Any) ->
     model = deep_model(name, vi.channel(4.0, 1.0, 4 * nz, nz, jitter=jitter), **options)
     vi.Simulation(model, dt, progress=False).run(until=10.0)
     return errors("deep", name, model)
+
+
+def schaer_error(model: vi.Model) -> float:
+    """Relative L2 error of w after the full run of Schär's mountain, where the reference is."""
+    with np.load(FOLDER / "schaer.npz") as data:
+        x, z, w = data["x"], data["z"], data["w"]
+    along, up = model.grid.centres.T
+    covered = (x[0] <= along) & (along <= x[-1]) & (z[0] <= up) & (up <= z[-1])
+    exact = RectBivariateSpline(x, z, w, kx=5, ky=5).ev(along, up)
+    computed = model.cell_values("velocity")[:, 1]
+    return relative_error(model.grid, covered * computed, covered * exact)

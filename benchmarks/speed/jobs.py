@@ -18,9 +18,8 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import dolfinx_vi as vi
-from demos import adjustment_case
 
-from ..cases import references
+from ..cases import adjustment_case, references
 
 COMM = MPI.COMM_WORLD
 _BATCH = 100

@@ -1,4 +1,4 @@
-"""Starts measurements in fresh processes, and holds their figures to targets."""
+"""Starts measurements in fresh processes."""
 
 from __future__ import annotations
 
@@ -9,8 +9,6 @@ import subprocess
 import sys
 from pathlib import Path
 from typing import Any
-
-from ..rows import Row
 
 ROOT = Path(__file__).parents[2]
 DEDALUS = ROOT / ".venv-dedalus" / "bin" / "python"
@@ -32,12 +30,6 @@ def job(name: str, ranks: int = 1, **arguments: object) -> dict[str, Any]:
 def dedalus(preset: str) -> dict[str, Any]:
     """Return the result of one of the presets in `dedalus_peer`."""
     return json.loads(_output(DEDALUS, "benchmarks/dedalus_peer.py", preset).splitlines()[-1])
-
-
-def target(label: str, value: float, must: float, aim: float) -> Row:
-    """`value` has to be on the side of `must` that `aim` is on."""
-    sign, met = ("≤", value <= must) if aim < must else ("≥", value >= must)
-    return Row(label, value, f"{sign} {must:g}, aim {aim:g}", met, digits=3)
 
 
 def _output(*command: object) -> str:

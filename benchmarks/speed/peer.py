@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..rows import Row
-from .launch import DEDALUS, ROOT, dedalus, job, target
+from .launch import DEDALUS, ROOT, dedalus, job
 
 # The cheapest (nx, nz, steps) found for an error below so many per cent.
 SETTINGS = {
@@ -41,7 +41,7 @@ def adjustment() -> Iterator[Row]:
         median_of_three(partial(dedalus, name))["stepping_seconds"]
         for name in ("adjustment", "adjustment-unfiltered")
     )
-    yield target("the paper's run: speed over Dedalus's cheapest", filtered / ours, 10, 30)
+    yield Row("the paper's run: speed over Dedalus's cheapest", filtered / ours)
     yield Row("over its cheapest without dissipation", plain / ours)
     yield Row("stepping: ours / those two (s)", [ours, filtered, plain])
 
@@ -64,7 +64,7 @@ def deep() -> Iterator[Row]:
         for which in ("first", "second"):
             seconds = [run[f"{which}_seconds"] for run in pair]
             label, ratio = f"speed over Dedalus's, a process's {which} run", seconds[1] / seconds[0]
-            yield target(label, ratio, 1, 3) if percent == 5 else Row(label, ratio, "aim 1")
+            yield Row(label, ratio)
             yield Row("set-up plus stepping, ours / Dedalus's (s)", seconds)
     draw({"dolfinx_vi": list(ours.values()), "Dedalus": list(theirs.values())})
 

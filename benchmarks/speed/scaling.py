@@ -9,7 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from ..rows import Row
-from .launch import job, python, target
+from .launch import job, python
 
 # Rows of the paper's channel for 15 k, 148 k and 983 k cells.
 SMALL, MEDIUM, LARGE = 20, 62, 160
@@ -18,11 +18,11 @@ LATENCY, NEIGHBOURS = 5e-6, 6
 
 
 def step() -> Iterator[Row]:
-    for label, paper, must, aim in (("paper's scheme", True, 12, 5), ("default", False, 25, 10)):
+    for label, paper in (("paper's scheme", True), ("default", False)):
         runs = [job("step_in_solves", paper=paper) for _ in range(5)]
         times = 1e3 * np.array([[run["step_seconds"], run["solve_seconds"]] for run in runs])
         solves = times[:, 0] / times[:, 1]
-        yield target(f"{label}: a step, in solves", np.median(solves), must, aim)
+        yield Row(f"{label}: a step, in solves", np.median(solves), digits=3)
         yield Row("least / greatest of five runs", [solves.min(), solves.max()], digits=3)
         yield Row("the step / the solve (ms)", np.median(times, axis=0))
 
@@ -32,7 +32,7 @@ def ranks() -> Iterator[Row]:
         return job("stepping", count, nz=MEDIUM, skip=16, steps=48)["step_seconds"]
 
     one, two = np.median([[seconds(1), seconds(2)] for _ in range(3)], axis=0)
-    yield target("148 k cells: speed of 2 ranks over 1", one / two, 1.3, 1.8)
+    yield Row("148 k cells: speed of 2 ranks over 1", one / two, digits=3)
     yield Row("a step on 1 / 2 ranks (ms)", [1e3 * one, 1e3 * two], digits=3)
 
 
@@ -40,10 +40,10 @@ def size() -> Iterator[Row]:
     small = job("stepping", nz=SMALL, steps=400)
     large = job("stepping", nz=LARGE, skip=16, steps=64)
     costs = [1e6 * run["step_seconds"] / run["cells"] for run in (small, large)]
-    yield target("time per cell and step: 983 k cells over 15 k", costs[1] / costs[0], 3, 1.5)
+    yield Row("time per cell and step: 983 k cells over 15 k", costs[1] / costs[0], digits=3)
     yield Row("that time at 15 k / 983 k (µs)", costs)
     yield Row("residuals in a step at 15 k / 983 k", [small["residuals"], large["residuals"]])
-    yield target("peak memory at 983 k cells (GB)", large["peak_bytes"] / 1e9, 3, 1.5)
+    yield Row("peak memory at 983 k cells (GB)", large["peak_bytes"] / 1e9)
 
 
 def demo() -> Iterator[Row]:
@@ -56,7 +56,7 @@ def demo() -> Iterator[Row]:
 
     seconds(1, "--quick")  # Fills the caches of compiled code.
     one, eight = seconds(1), seconds(8)
-    yield target("the full demo: time on 8 ranks over 1", eight / one, 10, 3)
+    yield Row("the full demo: time on 8 ranks over 1", eight / one)
     yield Row("the demo on 1 / 8 ranks (s)", [one, eight])
 
 

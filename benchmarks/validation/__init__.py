@@ -1,1 +1,1 @@
-"""The rows of `make validate`: each runs a case and holds the result to its target."""
+"""The rows of `make validate`: each runs a case and checks the result against a bound."""

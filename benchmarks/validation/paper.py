@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import dolfinx_vi as vi
-from demos import adjustment_case
 
+from ..cases import adjustment_case
 from ..cases.common import MODELS, conservation, order
 from ..cases.standing_wave import frequency_error
 from ..rows import Row, above, below, near

@@ -7,9 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 import dolfinx_vi as vi
-from demos import adjustment_case
 
-from ..cases import mean_wind, references
+from ..cases import adjustment_case, mean_wind, references
 from ..cases.circulation import budget_misfit
 from ..cases.common import MODELS, conservation, order
 from ..cases.profiles import PROFILES
@@ -53,6 +52,10 @@ def dedalus() -> Iterator[Row]:
     yield below("`deep`, nz = 64: θ′ in cells", [run["cells"] for run in runs], 0.03)
     yield below("`deep`: θ′ averaged to vertices", [run["vertices"] for run in runs], 0.01)
     yield Row("`deep`: velocity", [run["velocity"] for run in runs])
+    sweep = [references.deep_errors("pseudo_incompressible", nz, 0.05, 0.3) for nz in (32, 64, 128)]
+    for key, label in (("cells", "θ′ in cells"), ("vertices", "θ′ averaged to vertices")):
+        errors = [run[key] for run in sweep]
+        yield Row(f"`deep`, pseudo-incompressible, nz = 32 / 64 / 128: {label}", errors)
     for nz in (20, 80):
         grid, runs = adjustment_case.make_grid(384 * nz // 20, nz, jitter=0.3), []
         for name, kind in MODELS.items():

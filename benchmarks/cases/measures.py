@@ -1,4 +1,4 @@
-"""How the demos compare a model with a reference. All functions but `curves` are collective."""
+"""How a model is compared with a reference. All functions but `curves` are collective."""
 
 from __future__ import annotations
 
@@ -8,12 +8,6 @@ from pathlib import Path
 import numpy as np
 
 import dolfinx_vi as vi
-
-MODELS: dict[str, type[vi.Model]] = {
-    "boussinesq": vi.Boussinesq,
-    "anelastic": vi.Anelastic,
-    "pseudo_incompressible": vi.PseudoIncompressible,
-}
 
 
 def integral(grid: vi.Grid, values: np.ndarray) -> float:
@@ -30,25 +24,12 @@ def relative_error(grid: vi.Grid, values: np.ndarray, exact: np.ndarray) -> floa
     return (squared(values - exact) / squared(exact)) ** 0.5
 
 
-def extremes(grid: vi.Grid, values: np.ndarray) -> tuple[float, float]:
-    """Return the least and the greatest of `values` on all ranks."""
-    least, greatest = values.min(initial=np.inf), values.max(initial=-np.inf)
-    return float(min(grid.comm.allgather(least))), float(max(grid.comm.allgather(greatest)))
-
-
 def at_points(grid: vi.Grid, values: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Return the value of the cell that holds each point."""
     cells = grid.locate(points)
     found = np.zeros(len(points))
     found[cells >= 0] = values[cells[cells >= 0]]
     return grid.comm.allreduce(found)
-
-
-def budget_error(model: vi.Model, start: dict[str, float]) -> float:
-    """Return the change of energy since the diagnostics `start`, less work, over the kinetic."""
-    end = model.diagnostics()
-    change = end["energy"] - end.get("work", 0.0) - start["energy"]
-    return abs(change) / end["kinetic_energy"]
 
 
 def curves(
