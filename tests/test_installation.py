@@ -12,10 +12,10 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
-from test_read_mesh import BOX, geo, saved_by_gmsh
 
 import dolfinx_vi as vi
 from dolfinx_vi import compiled
+from tests.mesh.test_read_mesh import BOX, geo, saved_by_gmsh
 
 SCRIPTS = Path(__file__).parents[1] / "scripts"
 

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from test_read_mesh import BOX, OCC, PERIODIC, geo, saved_by_gmsh
 
 from dolfinx_vi.mesh import formats, gmsh_session
 from dolfinx_vi.mesh.reading import read_mesh
+from tests.mesh.test_read_mesh import BOX, OCC, PERIODIC, geo, saved_by_gmsh
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

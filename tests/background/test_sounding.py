@@ -11,7 +11,7 @@ from scipy.integrate import quad
 
 from dolfinx_vi.background.background import Background
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SAMPLES = Path(os.environ.get("DOLFINX_VI_SAMPLES", ROOT / "samples"), "soundings")
 needs_samples = pytest.mark.skipif(not SAMPLES.is_dir(), reason="see data/README.md")
 

@@ -11,7 +11,7 @@ from dolfinx_vi.mesh import memory
 from dolfinx_vi.mesh.channel import channel
 from dolfinx_vi.mesh.reading import read_mesh
 
-MESHES = Path(__file__).parents[1] / "meshes"
+MESHES = Path(__file__).parents[2] / "meshes"
 
 
 def corners_by_id(grid):

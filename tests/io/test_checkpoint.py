@@ -16,7 +16,7 @@ from dolfinx_vi.io import Checkpoint, FieldSeries, read_diagnostics, read_probes
 from dolfinx_vi.model.models import Anelastic
 from dolfinx_vi.simulation import CheckpointError
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 
 
 def dyed(grid=None, **options):

@@ -160,7 +160,7 @@ simulation = make_simulation()
 simulation.add(careless)
 simulation.run(until=1)
 """
-    job = mpirun(2, "-c", script, cwd=Path(__file__).parent)
+    job = mpirun(2, "-c", script, cwd=Path(__file__).parents[1])
     assert job.returncode != 0
     assert "KeyError: 'only here'" in job.stdout and "Rank 1 failed" in job.stdout
 

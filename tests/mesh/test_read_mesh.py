@@ -15,7 +15,7 @@ from dolfinx_vi.mesh.reading import read_mesh
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SAMPLES = Path(os.environ.get("DOLFINX_VI_SAMPLES", ROOT / "samples"), "meshes")
 
 BOX = """

@@ -17,7 +17,7 @@ from runs import add_writers, contents, make_model, make_simulation
 
 from dolfinx_vi.io import FieldSeries, read_diagnostics, read_probes
 
-TESTS = Path(__file__).parent
+TESTS = Path(__file__).parents[1]
 ENDLESS_RUN = """
 import os, sys
 from pathlib import Path

@@ -6,9 +6,9 @@ import gsw
 import numpy as np
 import pytest
 from mpi4py import MPI
-from test_sounding import CSV, SAMPLES, SPC, needs_samples
 
 import dolfinx_vi as vi
+from tests.background.test_sounding import CSV, SAMPLES, SPC, needs_samples
 
 G = 9.81
 PRESSURE = np.arange(0.0, 4001.0, 50.0)
