@@ -31,6 +31,7 @@ from .io import (
     read_diagnostics,
     read_probes,
 )
+from .io.checkpoint.reader import read_checkpoint as _read_checkpoint
 from .io.sampling import sample
 from .mesh.channel import channel
 from .mesh.grid import Grid
@@ -45,7 +46,9 @@ from .simulation import CheckpointError, Simulation
 from .stepping import StepError
 
 _abort_before_petsc_waits()
+# Two classes offer what a later layer provides. They are joined here, so imports run one way.
 Grid.make_dual = _Dual
+Simulation.read_checkpoint = _read_checkpoint
 
 __all__ = [
     "Anelastic",

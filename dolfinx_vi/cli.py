@@ -18,10 +18,10 @@ from mpi4py import MPI
 
 from . import plots
 from .files import user_path
+from .io.checkpoint.contents import package_versions
 from .mesh.cells import cross, side_vectors
 from .mesh.reading import read_mesh
 from .simulation import check_launcher
-from .simulation.snapshot import package_versions
 
 _OTHER_PACKAGES = (
     "scipy",

@@ -1,6 +1,6 @@
 """Writers and readers of results."""
 
-from .checkpoint import Checkpoint
+from .checkpoint.writer import Checkpoint
 from .diagnostics import DiagnosticsOutput
 from .probes import Probes
 from .reserve import Reserve

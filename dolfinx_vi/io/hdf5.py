@@ -13,6 +13,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 from mpi4py import MPI
@@ -22,6 +23,19 @@ from ..simulation.blocks import Block
 from .atomic import discard_draft, draft_of, explaining_failure, sync
 
 type Attributes = Mapping[str, Mapping[str, Any]]
+
+
+def escape(name: str) -> str:
+    """Return a user's `name` in a form that is safe in an HDF5 path and in a reference to one."""
+    return quote(name, safe="").replace(".", "%2E")
+
+
+def checksums(comm: MPI.Intracomm, blocks: Mapping[str, np.ndarray]) -> dict[str, np.uint64]:
+    """Sum each array's items as unsigned integers, modulo 2⁶⁴, over all ranks. Collective."""
+    as_integers = (rows.view(f"u{min(rows.itemsize, 8)}") for rows in blocks.values())
+    sums = np.array([rows.sum(dtype=np.uint64) for rows in as_integers], dtype=np.uint64)
+    comm.Allreduce(MPI.IN_PLACE, sums)
+    return dict(zip(blocks, sums, strict=True))
 
 
 def write_hdf5(

@@ -72,7 +72,7 @@ class Probes(TableOutput):
             part = np.zeros((len(self.points), *values.shape[1:]))
             part[self._own] = values[self._cells]
             parts.append(part.ravel())
-        return reduce(simulation._comm, np.concatenate(parts))
+        return reduce(simulation.model.grid.comm, np.concatenate(parts))
 
 
 def _checked(points: np.typing.ArrayLike) -> np.ndarray:

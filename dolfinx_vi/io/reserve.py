@@ -20,16 +20,16 @@ class Reserve(Output):
         path: The files. The last part may have wildcards, as in `out/*.png`.
     """
 
-    def _existing(self) -> list[Path]:
-        return sorted(path for path in self._file.parent.glob(self._file.name) if path.is_file())
+    def existing_files(self) -> list[Path]:
+        return sorted(path for path in self.file.parent.glob(self.file.name) if path.is_file())
 
-    def _is_disturbed(self) -> bool:
+    def is_disturbed(self) -> bool:
         return False  # The script is meant to write these files.
 
-    def _last_time(self, simulation: Simulation) -> float | None:
-        return self._origin.resumed_at
+    def last_time(self, simulation: Simulation) -> float | None:
+        return simulation.origin.resumed_at
 
-    def _bind(self, simulation: Simulation) -> None:
+    def plan(self, simulation: Simulation) -> None:
         pass
 
     def _write(self, simulation: Simulation) -> None:

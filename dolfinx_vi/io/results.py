@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import checks
 from ..files import open_hdf5, user_path
-from ..simulation.snapshot import escape
+from .hdf5 import escape
 from .xdmf_index import MESH_FILE, frame_file, read_index
 
 _PROBE_COLUMN = re.compile(r"(.*)\[([uw] )?x=(\S+) z=(\S+)\]", re.DOTALL)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,9 +14,9 @@ from mpi4py import MPI
 
 from .. import checks, extras
 from ..files import user_path
-from ..mesh.cells import cross, side_vectors
+from ..mesh.build import MeshArrays, build_grid
 from ..model.model import Model
-from ..parallel import raising_together, reduce
+from ..parallel import reduce
 from .output import chosen_fields
 from .results import FieldSeries
 
@@ -26,8 +26,7 @@ if TYPE_CHECKING:
 type Range = tuple[float, float]
 type Results = FieldSeries | str | PathLike[str]
 
-_TOLERANCE = 1e-9
-_NAMES = {
+_CF_ATTRIBUTES = {
     "x": {"long_name": "horizontal distance", "units": "m", "axis": "X"},
     "z": {"long_name": "height", "units": "m", "axis": "Z", "positive": "up"},
     "time": {"long_name": "model time", "units": "s"},
@@ -74,18 +73,16 @@ def sample(
     grid, names = source.grid, chosen_fields(source, fields)
     x_range, z_range = window(grid.bounds, grid.period, x_range, z_range)
     x, z = box_centres(x_range, nx), box_centres(z_range, nz)
-    with raising_together(grid.comm):
-        cells = holding_cells(grid.corners, grid.cell_ids, x, z, grid.period)
-    ids = np.append(grid.cell_ids, np.inf)[cells]
-    lowest = reduce(grid.comm, ids, MPI.MIN)
-    own = (cells >= 0) & (ids == lowest)
+    cells = grid.locate(lattice(x, z)).reshape(nz, nx)
+    own = cells >= 0
+    outside = reduce(grid.comm, own) == 0
     sampled = {}
     for name in names:
         values = source.cell_values(name)
         part = np.zeros((nz, nx, *values.shape[1:]))
         part[own] = values[cells[own]]
         sampled[name] = reduce(grid.comm, part)
-        sampled[name][np.isinf(lowest)] = np.nan
+        sampled[name][outside] = np.nan
     units = {name: source.units(name) for name in names}
     return _dataset(sampled, units, {"time": source.time, "z": z, "x": x}, source.settings())
 
@@ -131,43 +128,15 @@ def box_centres(ends: Range, count: int) -> np.ndarray:
     return ends[0] + (np.arange(count) + 0.5) * (ends[1] - ends[0]) / count
 
 
-def holding_cells(
-    corners: np.ndarray, ids: np.ndarray, x: np.ndarray, z: np.ndarray, period: float | None
-) -> np.ndarray:
-    """Return the cell at each point of a lattice, or −1, of shape (nz, nx). `z` must rise.
-
-    A point on a facet goes to the cell of lowest id, as in `Grid.locate`.
-    """
-    found = np.full((len(z), len(x)), -1)
-    if not len(corners):
-        return found
-    if period is not None:
-        # A crooked seam makes the mesh wider than its period, so a point has several images.
-        left = corners[..., 0].min()
-        x = (left + (x - left) % period + period * np.array([[-1], [0], [1]])).ravel()
-    order = np.argsort(x)
-    cell, column, row = _pairs_inside(corners, x[order], z)
-    by_id = np.argsort(ids[cell])
-    places = row * found.shape[1] + order[column] % found.shape[1]
-    places, first = np.unique(places[by_id], return_index=True)
-    found.flat[places] = cell[by_id[first]]
-    return found
+def lattice(x: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Return the points at which lines at `x` and at `z` cross, of shape (nz, nx, 2)."""
+    return np.stack(np.meshgrid(x, z), axis=-1)
 
 
-def _pairs_inside(corners: np.ndarray, x: np.ndarray, z: np.ndarray) -> Iterator[np.ndarray]:
-    """Return cell, column and row wherever a cell holds a point of a rising lattice."""
-    size = np.ptp(corners, axis=1)
-    low, high = corners.min(axis=1) - _TOLERANCE * size, corners.max(axis=1) + _TOLERANCE * size
-    left, bottom = np.searchsorted(x, low[:, 0]), np.searchsorted(z, low[:, 1])
-    width = np.searchsorted(x, high[:, 0]) - left
-    counts = width * (np.searchsorted(z, high[:, 1]) - bottom)
-    cell = np.repeat(np.arange(len(corners)), counts)
-    row, column = np.divmod(np.arange(len(cell)) - (counts.cumsum() - counts)[cell], width[cell])
-    column, row = column + left[cell], row + bottom[cell]
-    points = np.column_stack([x[column], z[row]])
-    depths = cross(side_vectors(corners)[cell], points[:, None] - corners[cell])
-    inside = depths.min(axis=1) >= -_TOLERANCE * size.prod(axis=1)[cell]
-    return (index[inside] for index in (cell, column, row))
+def saved_cells_at(series: FieldSeries, points: np.ndarray) -> np.ndarray:
+    """Return the saved cell that holds each of `points` (..., 2), or −1. See `Grid.locate`."""
+    grid = build_grid(MPI.COMM_SELF, lambda: MeshArrays(series.points, series.cells, series.period))
+    return np.append(grid.cell_ids, -1)[grid.locate(points)].reshape(points.shape[:-1])
 
 
 def _sample_series(
@@ -181,8 +150,7 @@ def _sample_series(
 ) -> xarray.Dataset:
     x_range, z_range = window(series.points, series.period, x_range, z_range)
     x, z = box_centres(x_range, nx), box_centres(z_range, nz)
-    corners = series.points[series.cells]
-    cells = holding_cells(corners, np.arange(len(corners)), x, z, series.period)
+    cells = saved_cells_at(series, lattice(x, z))
     times = series.times if time is None else [series.nearest(time)]
     sampled = {}
     for name in [fields] if isinstance(fields, str) else fields or series.units:
@@ -206,14 +174,14 @@ def _dataset(
     dimensions = [name for name, values in axes.items() if np.ndim(values)]
     dataset = xarray.Dataset(coords=axes)
     for name in axes:
-        dataset[name].attrs.update(_NAMES[name])
+        dataset[name].attrs.update(_CF_ATTRIBUTES[name])
         dataset[name].encoding["_FillValue"] = None  # CF allows no gaps in a coordinate.
     for field, values in sampled.items():
         parts = {field: values}
         if field == "velocity":
             parts = {"u": values[..., 0], "w": values[..., 1]}
         for name, part in parts.items():
-            attributes = {"long_name": name, "units": units[field]} | _NAMES.get(name, {})
+            attributes = {"long_name": name, "units": units[field]} | _CF_ATTRIBUTES.get(name, {})
             dataset[_variable_name(name, [*dataset.variables, *sampled])] = (
                 dimensions,
                 part,

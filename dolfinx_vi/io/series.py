@@ -6,7 +6,7 @@ from abc import abstractmethod
 from typing import TYPE_CHECKING
 
 from ..simulation.clock import SAME_TIME, Clock
-from ..simulation.origin import Receipt
+from ..simulation.origin import Origin, Receipt
 from ..simulation.progress import announce
 from .output import Output
 
@@ -27,32 +27,36 @@ class SeriesOutput(Output):
     def _cut_back(self, simulation: Simulation) -> None:
         """Drop the entries that are later than the present, and add the others to `_receipt`."""
 
-    def _receipts(self) -> list[Receipt]:
+    def _receipts(self, origin: Origin) -> list[Receipt]:
         """Return the receipts that may be this file's. The checkpoint may have been moved."""
-        if self._file in self._origin.written:
-            return [self._origin.written[self._file]]
-        saved = self._origin.saved or {}
-        namesakes = [path for path in saved if path.name == self._file.name]
-        return [saved[path] for path in sorted(namesakes, key=lambda path: path != self._file)]
+        if self.file in origin.written:
+            return [origin.written[self.file]]
+        saved = origin.saved or {}
+        namesakes = [path for path in saved if path.name == self.file.name]
+        return [saved[path] for path in sorted(namesakes, key=lambda path: path != self.file)]
 
     def _is_after_receipts(self, time: float, simulation: Simulation) -> bool:
         """Return whether an entry at `time` is too late for the receipts to know of it."""
-        resumed_at = None if self._file in self._origin.written else self._origin.resumed_at
+        origin = simulation.origin
+        resumed_at = None if self.file in origin.written else origin.resumed_at
         taken_at = simulation.time if resumed_at is None else resumed_at
         return time > taken_at + SAME_TIME * simulation.dt
 
     def _fitting_receipt(self, simulation: Simulation) -> Receipt | None:
-        return next((each for each in self._receipts() if self._fits(each, simulation)), None)
+        return next(
+            (each for each in self._receipts(simulation.origin) if self._fits(each, simulation)),
+            None,
+        )
 
     def _open(self, simulation: Simulation) -> None:
-        origin, is_continued = self._origin, self._file.exists()
+        origin, is_continued = simulation.origin, self.file.exists()
         if is_continued:
             expected = self._fitting_receipt(simulation)
         else:
-            expected = ((origin.saved or {}) | origin.written).get(self._file)
+            expected = ((origin.saved or {}) | origin.written).get(self.file)
         self._receipt = found = Receipt()
         self._cut_back(simulation)
-        origin.written[self._file] = found
+        origin.written[self.file] = found
 
         since = "" if found.last is None else f" after t = {found.last:.10g}"
         if expected and found.count < expected.count:
@@ -65,12 +69,13 @@ class SeriesOutput(Output):
 
     def _was_due(self, simulation: Simulation, after: float | None) -> bool:
         """Return whether the schedule names a past step that is later than the time `after`."""
-        for back in range(simulation.steps + 1 if self._schedules else 0):
+        schedules = simulation.callbacks.schedules_of(self)
+        for back in range(simulation.steps + 1 if schedules else 0):
             time = simulation.time - back * simulation.dt
             if after is not None and time <= after + SAME_TIME * simulation.dt:
                 break
             clock = Clock(simulation.dt, time, simulation.steps - back)
-            if any(schedule.due(clock) for schedule in self._schedules):
+            if any(schedule.due(clock) for schedule in schedules):
                 return True
         return False
 

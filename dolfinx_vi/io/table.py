@@ -45,17 +45,17 @@ class TableOutput(SeriesOutput):
     def _row(self, simulation: Simulation) -> Iterable[float]:
         """Return, on rank 0, the values for `_columns`. Collective."""
 
-    def _bind(self, simulation: Simulation) -> None:
+    def plan(self, simulation: Simulation) -> None:
         self._columns = self._plan_columns(simulation)
-        self._present_row = list(self._row(simulation)) if self._origin.saved is None else []
+        self._present_row = list(self._row(simulation)) if simulation.origin.saved is None else []
 
     def _write(self, simulation: Simulation) -> None:
         values = self._row(simulation)
-        with raising_together(simulation._comm):
-            if simulation._comm.rank == 0 and self._is_new(simulation.time):
+        with raising_together(simulation.model.grid.comm):
+            if simulation.model.grid.comm.rank == 0 and self._is_new(simulation.time):
                 text = ",".join(repr(float(value)) for value in (simulation.time, *values))
                 line = f"{text}\n".encode()
-                _append(self._file, line)
+                _append(self.file, line)
                 self._count_row(simulation.time, line)
 
     def _is_new(self, time: float) -> bool:
@@ -65,13 +65,13 @@ class TableOutput(SeriesOutput):
         self._checksum = zlib.crc32(line, self._checksum)
         self._receipt.add(time, self._checksum)
 
-    def _last_time(self, simulation: Simulation) -> float | None:
+    def last_time(self, simulation: Simulation) -> float | None:
         try:
             last = max((time for time, _ in self._lines()), default=-math.inf)
         except ValueError:
             return None
         # The file does not name its run, so a receipt must tell, if the checkpoint has any.
-        if self._origin.saved is None and self._file not in self._origin.written:
+        if simulation.origin.saved is None and self.file not in simulation.origin.written:
             return last if self._shows_present_state(simulation) else None
         return last if self._fitting_receipt(simulation) else None
 
@@ -99,9 +99,9 @@ class TableOutput(SeriesOutput):
 
     def _cut_back(self, simulation: Simulation) -> None:
         self._checksum = zlib.crc32(self._header())
-        with replacing(self._file) as draft, draft.open("wb") as file:
+        with replacing(self.file) as draft, draft.open("wb") as file:
             file.write(self._header())
-            for time, line in self._lines() if self._file.exists() else ():
+            for time, line in self._lines() if self.file.exists() else ():
                 if time <= cutoff(simulation):
                     file.write(line)
                     self._count_row(time, line)
@@ -118,7 +118,7 @@ class TableOutput(SeriesOutput):
         A line that a power cut has spoilt ends the rows, and is given an infinite time.
         """
         header = self._header()
-        with self._file.open("rb") as file:
+        with self.file.open("rb") as file:
             if file.read(len(header)) != header:
                 raise ValueError(f"{self.path} has other columns.")
             for line in file:

@@ -14,11 +14,11 @@ from mpi4py import MPI
 
 from ..files import open_hdf5
 from ..parallel import on_root, raising_together, reduce
-from ..simulation.blocks import Block, Layout, layout_like, route_to_blocks
+from ..simulation.blocks import Block, Layout, route_to_blocks
 from ..simulation.origin import Receipt
-from ..simulation.snapshot import checksums, escape
 from .atomic import explaining_failure
-from .hdf5 import write_hdf5
+from .cell_order import layout_like
+from .hdf5 import checksums, escape, write_hdf5
 from .output import chosen_fields, cutoff
 from .series import SeriesOutput
 from .xdmf_index import (
@@ -43,7 +43,7 @@ class XDMFOutput(SeriesOutput):
         fields: Names from `model.field_names`; by default all.
     """
 
-    _marks_its_run = True
+    marks_its_run = True
     _entries = "frames"
 
     def __init__(self, path: str | PathLike[str], *, fields: Sequence[str] | None = None) -> None:
@@ -52,10 +52,10 @@ class XDMFOutput(SeriesOutput):
             raise ValueError(f"path must end in .xdmf, as in out/fields.xdmf, not {str(path)!r}.")
         self._fields = fields
         # XDMF has no way to escape a colon or a leading space in the name of a file.
-        stem = re.sub(r"[^\w.-]", lambda match: quote(match[0]), self._file.stem)
-        self._frames = self._file.with_name(f"{stem}_frames")
+        stem = re.sub(r"[^\w.-]", lambda match: quote(match[0]), self.file.stem)
+        self._frames = self.file.with_name(f"{stem}_frames")
 
-    def _bind(self, simulation: Simulation) -> None:
+    def plan(self, simulation: Simulation) -> None:
         grid = simulation.model.grid
         self._names = chosen_fields(simulation.model, self._fields)
         self._cells = Layout(grid.comm, grid.cell_ids)
@@ -63,7 +63,7 @@ class XDMFOutput(SeriesOutput):
         self._count, self._latest = 0, -np.inf
 
     def _write(self, simulation: Simulation) -> None:
-        comm, model = simulation._comm, simulation.model
+        comm, model = simulation.model.grid.comm, simulation.model
         values = {name: _padded(model.cell_values(name)) for name in self._names}
         if self._description is None:
             self._description = self._begin(simulation, values)
@@ -87,15 +87,15 @@ class XDMFOutput(SeriesOutput):
 
     def _add_to_index(self, description: Description, time: float) -> None:
         if self._count and description is self._description:
-            extend_index(self._file, description, self._count, time)
+            extend_index(self.file, description, self._count, time)
         else:
-            times = read_index(self._file)[1] if self._count else []
-            write_index(self._file, description, [*times, time])
+            times = read_index(self.file)[1] if self._count else []
+            write_index(self.file, description, [*times, time])
 
     def _begin(self, simulation: Simulation, values: dict[str, np.ndarray]) -> Description:
         """Take up the series where it ends, or start it by writing the mesh. Collective."""
-        comm, model, grid = simulation._comm, simulation.model, simulation.model.grid
-        if index := on_root(comm, lambda: read_index(self._file) if self._file.exists() else None):
+        comm, model, grid = simulation.model.grid.comm, simulation.model, simulation.model.grid
+        if index := on_root(comm, lambda: read_index(self.file) if self.file.exists() else None):
             description, times = index
             self._count, self._latest = len(times), times[-1]
             self._cells = self._layout_of_series(grid)
@@ -107,7 +107,7 @@ class XDMFOutput(SeriesOutput):
         mesh = {"points": points, "cells": self._cells.to_block(cells)}
         write_hdf5(comm, self._frames / MESH_FILE, mesh, {})
         return Description(
-            run_id=self._origin.run_id,
+            run_id=simulation.origin.run_id,
             folder=self._frames.name,
             num_cells=self._cells.total,
             num_corners=cells.shape[1],
@@ -131,25 +131,27 @@ class XDMFOutput(SeriesOutput):
             )
         return layout
 
-    def _existing(self) -> list[Path]:
-        return [path for path in (self._file, self._frames) if path.exists()]
+    def existing_files(self) -> list[Path]:
+        return [path for path in (self.file, self._frames) if path.exists()]
 
-    def _last_time(self, simulation: Simulation) -> float | None:
+    def last_time(self, simulation: Simulation) -> float | None:
         try:
-            about, times = read_index(self._file)
+            about, times = read_index(self.file)
         except (FileNotFoundError, ValueError):
             return None
-        own = (self._origin.run_id, self._frames.name, self._names)
+        own = (simulation.origin.run_id, self._frames.name, self._names)
         if (about.run_id, about.folder, list(about.units)) != own or not times:
             return None
         if not (self._frames / MESH_FILE).is_file():
             return None
         # Runs that were resumed from one checkpoint share their id, but not their later frames.
-        is_other_branch = self._receipts() and not self._fitting_receipt(simulation)
+        is_other_branch = self._receipts(simulation.origin) and not self._fitting_receipt(
+            simulation
+        )
         return None if is_other_branch else times[-1]
 
     def _fits(self, receipt: Receipt, simulation: Simulation) -> bool:
-        times = read_index(self._file)[1]
+        times = read_index(self.file)[1]
         if not all(self._is_after_receipts(time, simulation) for time in times[receipt.count :]):
             return False
         marks = {count: mark for count, mark in receipt.marks.items() if count <= len(times)}
@@ -164,14 +166,14 @@ class XDMFOutput(SeriesOutput):
             return None
 
     def _cut_back(self, simulation: Simulation) -> None:
-        if not self._file.exists():
+        if not self.file.exists():
             return
-        description, times = read_index(self._file)
+        description, times = read_index(self.file)
         kept = [time for time in times if time <= cutoff(simulation)]
         if kept:
-            write_index(self._file, description.cut_back(kept[-1]), kept)
+            write_index(self.file, description.cut_back(kept[-1]), kept)
         else:
-            self._file.unlink()
+            self.file.unlink()
         for number in range(len(kept), len(times)):
             (self._frames / frame_file(number)).unlink(missing_ok=True)
         sums = [self._checksum(number) for number in range(len(kept))]

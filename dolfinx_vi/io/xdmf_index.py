@@ -11,8 +11,8 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from ..simulation.snapshot import escape
 from .atomic import replacing
+from .hdf5 import escape
 
 MESH_FILE = "mesh.h5"
 _FOOTER = b"</Grid>\n</Domain>\n</Xdmf>\n"

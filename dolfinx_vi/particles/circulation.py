@@ -8,9 +8,9 @@ from numpy import ndarray
 from ..model.model import Model
 from ..parallel import reduce
 from ..physics.state import CROSS
+from ..simulation import CheckpointError
 from ..simulation.blocks import block_of, route_to_blocks
 from ..simulation.callbacks import Rows
-from ..simulation.restart import CheckpointError
 from . import Particles
 
 

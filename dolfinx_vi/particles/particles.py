@@ -12,9 +12,9 @@ from .. import checks
 from ..model.model import Model
 from ..parallel import raising_together, reduce
 from ..physics.state import FLUX, THETA
+from ..simulation import CheckpointError
 from ..simulation.callbacks import Rows
 from ..simulation.origin import History, Origin, history_of
-from ..simulation.restart import CheckpointError
 from ..simulation.schedules import EverySteps
 from .interpolation import Interpolation
 from .swarm import Swarm
@@ -69,7 +69,7 @@ class Particles:
         kind = type(self).__name__
         if simulation.model is not self._model:
             raise ValueError(f"{self!r} belongs to another model. Use {kind}(simulation.model, …).")
-        for entry in simulation._callbacks.entries:
+        for entry in simulation.callbacks.entries:
             if entry.callback is self and entry.schedule != EverySteps(1):
                 raise ValueError(
                     f"{kind} must move at every step, not {entry.schedule}. Add it with no "
@@ -83,13 +83,13 @@ class Particles:
                 f"each simulation, or start anew with {kind}(model, points)."
             )
         self._followed = history, history.steps
-        self._simulation, self._moment = simulation, (simulation._origin, simulation.steps)
+        self._simulation, self._moment = simulation, (simulation.origin, simulation.steps)
         self._begin()
 
     def __call__(self, simulation: Simulation) -> None:
         """Follow the step that was just taken."""
         self._catch_up()
-        if self._moment != (simulation._origin, simulation.steps):
+        if self._moment != (simulation.origin, simulation.steps):
             raise RuntimeError(f"{self!r} has missed steps. Pass it to simulation.add itself.")
 
     def export_rows(self) -> Rows:
@@ -118,9 +118,9 @@ class Particles:
     def _catch_up(self) -> None:
         """Follow a step on first notice, so that the order of callbacks does not matter."""
         simulation = self._simulation
-        if simulation and self._moment == (simulation._origin, simulation.steps - 1):
+        if simulation and self._moment == (simulation.origin, simulation.steps - 1):
             self._advance(simulation.dt)
-            self._moment = (simulation._origin, simulation.steps)
+            self._moment = (simulation.origin, simulation.steps)
             if self._followed:
                 self._followed = self._followed[0], self._followed[1] + 1
 

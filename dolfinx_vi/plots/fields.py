@@ -11,7 +11,15 @@ import numpy as np
 
 from .. import checks, extras
 from ..io.results import FieldSeries
-from ..io.sampling import Range, Results, box_centres, checked_range, holding_cells, open_series
+from ..io.sampling import (
+    Range,
+    Results,
+    box_centres,
+    checked_range,
+    lattice,
+    open_series,
+    saved_cells_at,
+)
 from . import canvas
 from .canvas import Where
 from .rendering import RenderError, render
@@ -185,8 +193,7 @@ def _add_arrows(
 ) -> None:
     nx = max(round(width / _ARROW_SPACING), 2)
     x, z = box_centres(view.x_range, nx), box_centres(view.z_range, max(round(nx / view.shape), 2))
-    corners = series.points[series.cells]
-    cells = holding_cells(corners, np.arange(len(corners)), x, z, series.period)
+    cells = saved_cells_at(series, lattice(x, z))
     velocity = np.array([series.read("velocity", time)[cells] for time in times])
     velocity[:, cells < 0] = np.nan
     # Arrows are squeezed like the picture, so that they follow the flow in it.

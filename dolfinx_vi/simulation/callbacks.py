@@ -15,6 +15,10 @@ from .schedules import Schedule
 type Rows = tuple[np.ndarray, dict[str, np.ndarray]]
 
 
+class CheckpointError(ValueError):
+    """A checkpoint cannot be restored."""
+
+
 @runtime_checkable
 class Stateful(Protocol):
     """A callback whose state goes into checkpoints, as numbered rows spread over the ranks."""
@@ -86,6 +90,10 @@ class Callbacks:
             if waiting and (ending or entry.schedule.due(clock)):
                 entry.last_step = clock.steps
                 yield entry
+
+    def schedules_of(self, callback: object) -> list[Schedule]:
+        """Return the schedules with which `callback` was added."""
+        return [entry.schedule for entry in self.entries if entry.callback is callback]
 
     def stateful(self) -> dict[str, Stateful]:
         """Return the callbacks with a state, by their names in a checkpoint: `Particles-0`, ..."""

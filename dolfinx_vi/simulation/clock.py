@@ -7,6 +7,8 @@ from fractions import Fraction
 
 # Two times closer than this fraction of a step are the same time.
 SAME_TIME = 1e-6
+# A time typed with up to nine decimals is read as the fraction that it stands for.
+_LARGEST_DENOMINATOR = 10**9
 
 
 class Clock:
@@ -31,5 +33,5 @@ class Clock:
 
 def _as_meant(number: float) -> Fraction:
     """Read 0.1 as one tenth, so that three steps of it end at 0.3 and not just after."""
-    simple = Fraction(number).limit_denominator(10**9)
+    simple = Fraction(number).limit_denominator(_LARGEST_DENOMINATOR)
     return simple if float(simple) == number else Fraction(number)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-import json
-import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from .callbacks import Rows
 
 if TYPE_CHECKING:
     from ..model.model import Model
@@ -77,19 +79,19 @@ class Origin:
     saved: dict[Path, Receipt] | None = field(default_factory=dict)
     written: dict[Path, Receipt] = field(default_factory=dict)
 
-    def receipts_as_json(self, folder: Path) -> str:
-        """Return all receipts, with paths from `folder`, so that it can be moved as a whole."""
-        idle = {
-            path: asdict(each) | {"attended": False} for path, each in (self.saved or {}).items()
-        }
-        receipts = idle | {path: asdict(each) for path, each in self.written.items()}
-        return json.dumps({os.path.relpath(path, folder): each for path, each in receipts.items()})
 
+@dataclass
+class Saved:
+    """This rank's share of a checkpoint: all that a simulation needs to go on from it.
 
-def receipts_from_json(text: str, folder: Path) -> dict[Path, Receipt]:
-    """The inverse of `Origin.receipts_as_json`."""
-    receipts = {}
-    for name, entry in dict(json.loads(text)).items():
-        marks = {int(count): mark for count, mark in dict(entry["marks"]).items()}
-        receipts[(folder / name).resolve()] = Receipt(**entry | {"marks": marks})
-    return receipts
+    Attributes:
+        arrays, scalars: The model's state.
+        rows: The state of callbacks, by their names.
+    """
+
+    origin: Origin
+    time: float
+    steps: int
+    arrays: dict[str, np.ndarray]
+    scalars: dict[str, float]
+    rows: dict[str, Rows]

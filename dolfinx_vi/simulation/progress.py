@@ -12,6 +12,8 @@ from .clock import Clock
 
 # Seconds between log lines: they start close together and thin out as the run goes on.
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 2.0, 60.0
+# An endless run would otherwise overflow a timedelta.
+_MOST_SECONDS_LEFT = 1e12
 
 
 def announce(comm: MPI.Intracomm, message: str) -> None:
@@ -69,7 +71,7 @@ class LogLines(Silent):
     def _report(self) -> None:
         elapsed = monotonic() - self._start
         each = elapsed / self._done
-        left = timedelta(seconds=round(min(each * (self._steps - self._done), 1e12)))
+        left = timedelta(seconds=round(min(each * (self._steps - self._done), _MOST_SECONDS_LEFT)))
         print(
             f"t = {self._clock.time:.10g}, step {self._done} of {self._steps} "
             f"({self._done / self._steps:.0%}), {1e3 * each:.1f} ms a step, {left} left",

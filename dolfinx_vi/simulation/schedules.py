@@ -14,6 +14,9 @@ from dataclasses import dataclass
 from .. import checks
 from .clock import SAME_TIME, Clock
 
+# More would not fit on a line of a simulation's summary.
+_MOST_TIMES_SHOWN = 6
+
 
 @dataclass(frozen=True)
 class EverySteps:
@@ -55,7 +58,7 @@ class At:
         return bisect_right(self.times, now) > bisect_right(self.times, before)
 
     def __str__(self) -> str:
-        if not 0 < len(self.times) <= 6:
+        if not 0 < len(self.times) <= _MOST_TIMES_SHOWN:
             return f"at {len(self.times)} times"
         return "at " + ", ".join(f"{time:g}" for time in self.times)
 

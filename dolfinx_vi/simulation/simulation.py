@@ -8,7 +8,8 @@ import uuid
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from .. import checks
 from ..files import user_path
@@ -16,14 +17,16 @@ from ..stepping import make_stepper
 from .callbacks import Callbacks, Entry
 from .clock import Clock
 from .launcher import check_launcher
-from .origin import Origin, history_of
+from .origin import Origin, Saved, history_of
 from .progress import announce, make_progress
-from .restart import read_checkpoint
 from .schedules import make_schedule
 from .watch import Stop, Watch
 
 if TYPE_CHECKING:
     from ..model.model import Model
+
+# Shells report a death by signal n as this plus n, and job scripts test for that.
+_KILLED_BY_SIGNAL = 128
 
 
 class Simulation:
@@ -43,7 +46,11 @@ class Simulation:
     Attributes:
         model: The model.
         stepper: The time stepper, with its `snes`.
+        callbacks: What was added, with its schedules. Writers look at each other through it.
     """
+
+    # The file formats supply this, so that a simulation need know nothing of them.
+    read_checkpoint: ClassVar[Callable[[Path, Model, dict[str, Any]], Saved]]
 
     def __init__(
         self,
@@ -64,7 +71,7 @@ class Simulation:
         self._last_run_id: uuid.UUID = self._comm.bcast(uuid.uuid4())
         self._history = history_of(model)
         self._present_origin = self._new_origin()
-        self._callbacks = Callbacks()
+        self.callbacks = Callbacks()
         self._watch: Watch | None = None
 
     @property
@@ -108,7 +115,7 @@ class Simulation:
         self._refuse_while_running("add")
         if not callable(callback):
             raise TypeError(f"callback must be a callable of the simulation, not {callback!r}.")
-        self._callbacks.add(callback, make_schedule(every, every_steps, at))
+        self.callbacks.add(callback, make_schedule(every, every_steps, at))
         return callback
 
     def run(self, until: float, *, wall_time: float | None = None) -> bool:
@@ -135,9 +142,9 @@ class Simulation:
             raise ValueError(f"until is {until}, but the time is already {self.time:.10g}.")
         if wall_time is not None:
             checks.positive("wall_time", wall_time)
-        if self._callbacks.unclaimed:
+        if self.callbacks.unclaimed:
             raise ValueError(
-                f"The checkpoint holds {', '.join(self._callbacks.unclaimed)}, which would be "
+                f"The checkpoint holds {', '.join(self.callbacks.unclaimed)}, which would be "
                 "lost. Add the same callbacks again, or call restore(path, callbacks=False)."
             )
         last_step = self.steps + steps
@@ -148,7 +155,7 @@ class Simulation:
             finally:
                 self._watch = None
         if watch.stop in (Stop.SIGINT, Stop.SIGTERM) and not hasattr(sys, "ps1"):
-            raise SystemExit(128 + signal.Signals[watch.stop.name])
+            raise SystemExit(_KILLED_BY_SIGNAL + signal.Signals[watch.stop.name])
         return self.steps == last_step
 
     def stop(self) -> None:
@@ -169,22 +176,23 @@ class Simulation:
             CheckpointError: If the file is damaged, too new, or for another mesh or model.
         """
         self._refuse_while_running("restore")
-        saved = read_checkpoint(user_path(path), self.model, self._settings())
+        saved = Simulation.read_checkpoint(user_path(path), self.model, self.settings())
         self.model._system.import_state(saved.arrays, saved.scalars)
         self.model.time = saved.time
         self._clock = Clock(self.dt, saved.time, saved.steps)
         self._history, self._present_origin = history_of(self.model, restored=True), saved.origin
-        self._callbacks.restore(saved.steps, saved.rows if callbacks else {})
+        self.callbacks.restore(saved.steps, saved.rows if callbacks else {})
 
     def __repr__(self) -> str:
         head = (
             f"Simulation of {type(self.model).__name__} at t = {self.time:.10g}, after "
             f"{self.steps} {self._stepper_name} steps of {self.dt:g}"
         )
-        return "\n  ".join([head, *map(str, self._callbacks.entries)])
+        return "\n  ".join([head, *map(str, self.callbacks.entries)])
 
     @property
-    def _origin(self) -> Origin:
+    def origin(self) -> Origin:
+        """The run that is under way, by which writers know their own files."""
         self._follow_model()
         return self._present_origin
 
@@ -201,10 +209,10 @@ class Simulation:
         if history is not self._history:
             self._history, self._present_origin = history, self._new_origin()
             self._clock = Clock(self.dt, self.time)
-            self._callbacks.start_again()
+            self.callbacks.start_again()
         elif self.time != self._clock.time:
             self._clock = Clock(self.dt, self.time, self._clock.steps)
-            self._callbacks.start_again()
+            self.callbacks.start_again()
 
     def _loop(self, watch: Watch, last_step: int) -> None:
         shown = self._shows_progress and self._comm.rank == 0
@@ -217,7 +225,7 @@ class Simulation:
                 self._clock.tick()
                 self.model.time = self._history.time = self._clock.time
                 self._history.steps += 1
-                self._call(self._callbacks.due(self._clock, checkpoints=False))
+                self._call(self.callbacks.due(self._clock, checkpoints=False))
                 progress.update()
 
             while self.steps < last_step and not watch.stop:
@@ -226,20 +234,20 @@ class Simulation:
         self._save(watch, ending=True)
         self.model._system.ranges.check(now=True)
         if watch.stop > Stop.REQUEST:
-            saved = any(entry.is_checkpoint for entry in self._callbacks.entries)
+            saved = any(entry.is_checkpoint for entry in self.callbacks.entries)
             outcome = "The checkpoint is saved." if saved else "No Checkpoint was added."
             announce(self._comm, f"Stopped by {watch.stop} at t = {self.time:.10g}. {outcome}")
 
     def _start(self) -> None:
-        self._callbacks.expire_checkpoints()
-        for entry in self._callbacks.entries:
+        self.callbacks.expire_checkpoints()
+        for entry in self.callbacks.entries:
             if callable(start := getattr(entry.callback, "start", None)):
                 start(self)
                 self._refuse_another_time(entry)
-        self._call(self._callbacks.due(self._clock, checkpoints=False))
+        self._call(self.callbacks.due(self._clock, checkpoints=False))
 
     def _save(self, watch: Watch, *, ending: bool = False) -> None:
-        if due := list(self._callbacks.due(self._clock, checkpoints=True, ending=ending)):
+        if due := list(self.callbacks.due(self._clock, checkpoints=True, ending=ending)):
             watch.run(lambda: self._call(due))
 
     def _call(self, entries: Iterable[Entry]) -> None:
@@ -254,12 +262,13 @@ class Simulation:
                 f"{self.time:.10g}. Set the time, or run another simulation, between runs."
             )
 
-    def _settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Any]:
+        """Return what was chosen for this simulation, as checkpoints store it."""
         return {
             "dt": self.dt,
             "stepper": self._stepper_name,
             "petsc_options": {key: str(value) for key, value in self._petsc_options.items()},
-            "callbacks": [str(entry) for entry in self._callbacks.entries],
+            "callbacks": [str(entry) for entry in self.callbacks.entries],
         }
 
     def _refuse_while_running(self, method: str) -> None:

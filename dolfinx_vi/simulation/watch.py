@@ -19,6 +19,10 @@ from ..parallel import raising_together
 
 # Seconds that a failed rank waits for the others before it takes them to be stuck.
 PATIENCE = 5.0
+# Seconds for the launcher to pass output on, which it drops once the job is aborted.
+_TIME_TO_PRINT = 0.5
+# One Ctrl-C can arrive twice within so many seconds, from the terminal and from the launcher.
+_SAME_KEY_PRESS = 1.0
 
 
 class Stop(IntEnum):
@@ -111,13 +115,12 @@ class Watch:
             file=sys.stderr,
             flush=True,
         )
-        sleep(0.5)  # The launcher drops output that it has not yet passed on.
+        sleep(_TIME_TO_PRINT)
         MPI.COMM_WORLD.Abort(1)
 
     def _on_signal(self, number: int, _frame: object) -> None:
         if number == signal.SIGINT:
-            # One key press can arrive twice, from the terminal and from the launcher.
-            if monotonic() > self._interrupted_at + 1.0:
+            if monotonic() > self._interrupted_at + _SAME_KEY_PRESS:
                 raise KeyboardInterrupt
             self._interrupted_at = min(self._interrupted_at, monotonic())
         self.ask(Stop[signal.Signals(number).name])

@@ -1,10 +1,11 @@
-"""Fields on a regular grid, against formulas and against DOLFINx's own search for cells."""
+"""Fields on a regular grid, against formulas and against a search of every cell."""
 
 import dolfinx
 import numpy as np
 import pytest
 import xarray
 from mpi4py import MPI
+from runs import gathered
 
 import dolfinx_vi as vi
 
@@ -26,12 +27,17 @@ def make_model(grid):
     return model
 
 
-def values_by_locate(model, data):
-    points = np.stack(np.meshgrid(data.x, data.z), axis=-1)
-    cells = model.grid.locate(points)
-    values = np.append(model.cell_values("theta_perturbation"), -np.inf)[cells]
-    values = np.max(model.grid.comm.allgather(values), axis=0).reshape(points.shape[:2])
-    return np.where(np.isinf(values), np.nan, values)
+def values_by_search(model, data):
+    """Try each point, and its periodic images, in each cell. The first cell that holds it wins."""
+    grid = model.grid
+    tails = gathered(grid, grid.corners) @ [1, 1j]
+    sides = np.roll(tails, -1, axis=1) - tails
+    points = data.x.values % grid.period + 1j * data.z.values[:, None]
+    inside = False
+    for image in (points - grid.period, points, points + grid.period):
+        inside |= (((image[..., None, None] - tails) / sides).imag > -1e-10).all(axis=-1)
+    values = gathered(grid, model.cell_values("theta_perturbation"))
+    return np.where(inside.any(axis=-1), values[inside.argmax(axis=-1)], np.nan)
 
 
 @pytest.mark.ranks(1, 3)
@@ -44,12 +50,12 @@ def test_samples_follow_the_field_the_ground_and_the_seam(shared_path):
     assert np.isnan(theta[clearance < -0.01]).all()
     assert np.abs(theta - wave(x, z))[clearance > 0.01].max() < 0.15  # A cell's size × the slope.
     np.testing.assert_array_equal(theta[:, :40], theta[:, 40:])
-    np.testing.assert_array_equal(theta, values_by_locate(model, data))
+    np.testing.assert_array_equal(theta, values_by_search(model, data))
 
     # A crooked seam, and points that lie on facets.
     model = make_model(vi.channel(4.0, 1.0, 16, 4))
     data = vi.sample(model, 32, 2, x_range=(-1 / 16, 4 - 1 / 16))
-    np.testing.assert_array_equal(data.theta_perturbation, values_by_locate(model, data))
+    np.testing.assert_array_equal(data.theta_perturbation, values_by_search(model, data))
     np.testing.assert_allclose(data.u, 0.1)
     np.testing.assert_allclose(data.w, 0.0, atol=1e-12)
 

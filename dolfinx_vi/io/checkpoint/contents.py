@@ -3,27 +3,31 @@
 from __future__ import annotations
 
 import json
+import os
 import platform
 from collections.abc import Mapping
+from dataclasses import asdict
 from importlib import metadata
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from urllib.parse import quote
 
 import numpy as np
 from mpi4py import MPI
 
-from ..parallel import raising_together
-from .blocks import Block, Layout
+from ...parallel import raising_together
+from ...simulation.blocks import Block, Layout
+from ...simulation.origin import Origin, Receipt
+from ..hdf5 import checksums, escape
 
 if TYPE_CHECKING:
-    from ..model.model import Model
-    from .simulation import Simulation
+    from ...model.model import Model
+    from ...simulation import Simulation
 
 FORMAT = "dolfinx_vi checkpoint"
 FORMAT_VERSION = 1
 
 
-def take_snapshot(
+def contents_of(
     simulation: Simulation, cells: Layout
 ) -> tuple[dict[str, Block], dict[str, dict[str, Any]]]:
     """Return the datasets and the attributes of a checkpoint, by path in the file. Collective.
@@ -43,10 +47,10 @@ def take_snapshot(
 
     datasets = _group("mesh", cells, {"corners": grid.corners})
     datasets |= _group("signature", cells, model._system.signature())
-    profiles, constants = surroundings(model)
+    profiles, constants = wind_and_density(model)
     datasets |= _group("background", cells, profiles)
     datasets |= _group("state", cells, arrays)
-    for name, callback in simulation._callbacks.stateful().items():
+    for name, callback in simulation.callbacks.stateful().items():
         ids, rows = callback.export_rows()
         datasets |= _group(f"callbacks/{escape(name)}", Layout(grid.comm, ids), rows)
 
@@ -57,19 +61,19 @@ def take_snapshot(
     attributes["/"] = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
-        "run_id": simulation._origin.run_id,
+        "run_id": simulation.origin.run_id,
         "time": simulation.time,
         "steps": simulation.steps,
         "ranks": grid.comm.size,
         "scalars": json.dumps({name: float(value) for name, value in scalars.items()}),
         "model": json.dumps(model.settings()),
-        "simulation": json.dumps(simulation._settings()),
+        "simulation": json.dumps(simulation.settings()),
         "versions": json.dumps(package_versions()),
     }
     return datasets, attributes
 
 
-def surroundings(model: Model) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+def wind_and_density(model: Model) -> tuple[dict[str, np.ndarray], dict[str, float]]:
     """Return the background's profiles by cell and its constants, beyond the signature.
 
     With others the saved state means the same, but the run goes on differently.
@@ -86,17 +90,20 @@ def surroundings(model: Model) -> tuple[dict[str, np.ndarray], dict[str, float]]
     return profiles, constants
 
 
-def escape(name: str) -> str:
-    """Return a user's `name` in a form that is safe in an HDF5 path and in a reference to one."""
-    return quote(name, safe="").replace(".", "%2E")
+def receipts_as_json(origin: Origin, folder: Path) -> str:
+    """Return a run's receipts, with paths from `folder`, so that it can be moved as a whole."""
+    idle = {path: asdict(each) | {"attended": False} for path, each in (origin.saved or {}).items()}
+    receipts = idle | {path: asdict(each) for path, each in origin.written.items()}
+    return json.dumps({os.path.relpath(path, folder): each for path, each in receipts.items()})
 
 
-def checksums(comm: MPI.Intracomm, blocks: Mapping[str, np.ndarray]) -> dict[str, np.uint64]:
-    """Sum each array's items as unsigned integers, modulo 2⁶⁴, over all ranks. Collective."""
-    as_integers = (rows.view(f"u{min(rows.itemsize, 8)}") for rows in blocks.values())
-    sums = np.array([rows.sum(dtype=np.uint64) for rows in as_integers], dtype=np.uint64)
-    comm.Allreduce(MPI.IN_PLACE, sums)
-    return dict(zip(blocks, sums, strict=True))
+def receipts_from_json(text: str, folder: Path) -> dict[Path, Receipt]:
+    """The inverse of `receipts_as_json`."""
+    receipts = {}
+    for name, entry in dict(json.loads(text)).items():
+        marks = {int(count): mark for count, mark in dict(entry["marks"]).items()}
+        receipts[(folder / name).resolve()] = Receipt(**entry | {"marks": marks})
+    return receipts
 
 
 def package_versions() -> dict[str, str]:

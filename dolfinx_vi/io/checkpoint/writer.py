@@ -5,16 +5,16 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..files import open_hdf5
-from ..parallel import on_root
-from ..simulation.blocks import Layout
-from ..simulation.snapshot import take_snapshot
-from .atomic import explaining_failure, sync
-from .hdf5 import write_hdf5
-from .output import Output, cutoff
+from ...files import open_hdf5
+from ...parallel import on_root
+from ...simulation.blocks import Layout
+from ..atomic import explaining_failure, sync
+from ..hdf5 import write_hdf5
+from ..output import Output, cutoff
+from .contents import contents_of, receipts_as_json
 
 if TYPE_CHECKING:
-    from ..simulation import Simulation
+    from ...simulation import Simulation
 
 
 class Checkpoint(Output):
@@ -29,35 +29,35 @@ class Checkpoint(Output):
     """
 
     is_checkpoint = True
-    _marks_its_run = True
+    marks_its_run = True
 
-    def _bind(self, simulation: Simulation) -> None:
+    def plan(self, simulation: Simulation) -> None:
         grid = simulation.model.grid
         self._cells = Layout(grid.comm, grid.cell_ids)
 
     def _write(self, simulation: Simulation) -> None:
         comm = simulation.model.grid.comm
-        datasets, attributes = take_snapshot(simulation, self._cells)
-        attributes["/"]["outputs"] = on_root(comm, self._secure_outputs)
-        write_hdf5(comm, self._file, datasets, attributes)
+        datasets, attributes = contents_of(simulation, self._cells)
+        attributes["/"]["outputs"] = on_root(comm, lambda: self._secure_outputs(simulation))
+        write_hdf5(comm, self.file, datasets, attributes)
 
-    def _secure_outputs(self) -> str:
+    def _secure_outputs(self, simulation: Simulation) -> str:
         """Wait until the run's other files are on the disk, and return their receipts."""
-        for path in filter(Path.exists, self._origin.written):
+        for path in filter(Path.exists, simulation.origin.written):
             with explaining_failure(path):
                 sync(path)
-        return self._origin.receipts_as_json(self._file.parent)
+        return receipts_as_json(simulation.origin, self.file.parent)
 
-    def _last_time(self, simulation: Simulation) -> float | None:
+    def last_time(self, simulation: Simulation) -> float | None:
         try:
-            with open_hdf5(self._file) as file:
-                own = file.attrs["run_id"] == self._origin.run_id
+            with open_hdf5(self.file) as file:
+                own = file.attrs["run_id"] == simulation.origin.run_id
                 return float(file.attrs["time"]) if own else None
         except (OSError, KeyError):
             return None
 
     def _open(self, simulation: Simulation) -> None:
         # Resuming from a checkpoint that is ahead of the other output would leave a gap.
-        time = self._last_time(simulation)
+        time = self.last_time(simulation)
         if time is not None and time > cutoff(simulation):
-            self._file.unlink()
+            self.file.unlink()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
@@ -11,43 +10,30 @@ from urllib.parse import unquote
 import numpy as np
 from mpi4py import MPI
 
-from ..files import open_hdf5
-from ..parallel import raising_together, reduce
-from .blocks import ROUND_OFF, Layout, block_of, layout_like, same_rows
-from .callbacks import Rows
-from .origin import Origin, receipts_from_json
-from .progress import announce
-from .snapshot import FORMAT, FORMAT_VERSION, checksums, surroundings
+from ...files import open_hdf5
+from ...parallel import raising_together, reduce
+from ...simulation.blocks import Layout, block_of
+from ...simulation.callbacks import CheckpointError, Rows
+from ...simulation.origin import Origin, Saved
+from ...simulation.progress import announce
+from ..cell_order import ROUND_OFF, layout_like, same_rows
+from ..hdf5 import checksums
+from .contents import FORMAT, FORMAT_VERSION, receipts_from_json, wind_and_density
 
 if TYPE_CHECKING:
-    from ..model.model import Model
+    from ...model.model import Model
 
 # With another value of one of these settings, the saved numbers would mean something else.
 _BINDING_SETTINGS = ("model", "scheme", "g")
+# Terms that read the background's wind, which the first checkpoints did not record.
 _FEEL_THE_WIND = ("Sponge", "Rotation")
-
-
-class CheckpointError(ValueError):
-    """A checkpoint cannot be restored."""
-
-
-@dataclass
-class Saved:
-    """This rank's share of a checkpoint."""
-
-    origin: Origin
-    time: float
-    steps: int
-    arrays: dict[str, np.ndarray]
-    scalars: dict[str, float]
-    rows: dict[str, Rows]
 
 
 def read_checkpoint(path: Path, model: Model, settings: dict[str, Any]) -> Saved:
     """Read `path` for a simulation of `model` with `settings`; change nothing. Collective."""
     comm = model.grid.comm
     with raising_together(comm):
-        file = _Contents(comm, path)
+        file = _OpenCheckpoint(comm, path)
     sums = checksums(comm, file.blocks)
     if damaged := [name for name, value in sums.items() if value != file.checksums[name]]:
         raise _damaged(path, f"{damaged[0]} fails its checksum")
@@ -67,7 +53,7 @@ def read_checkpoint(path: Path, model: Model, settings: dict[str, Any]) -> Saved
     return Saved(origin, file.time, file.steps, arrays, file.scalars, file.callback_rows())
 
 
-class _Contents:
+class _OpenCheckpoint:
     """The attributes of a checkpoint, and this rank's block of each dataset."""
 
     def __init__(self, comm: MPI.Intracomm, path: Path) -> None:
@@ -134,7 +120,7 @@ class _Contents:
             self.checksums[name] = item.attrs["checksum"]
 
 
-def _match_mesh(file: _Contents, model: Model) -> Layout:
+def _match_mesh(file: _OpenCheckpoint, model: Model) -> Layout:
     def refuse(why: str) -> CheckpointError:
         return CheckpointError(
             f"{file.path} is from another mesh: {why}. Build the grid as the run that wrote it did."
@@ -151,7 +137,7 @@ def _match_mesh(file: _Contents, model: Model) -> Layout:
     return cells
 
 
-def _check_model(file: _Contents, model: Model, cells: Layout) -> None:
+def _check_model(file: _OpenCheckpoint, model: Model, cells: Layout) -> None:
     def refuse(why: str) -> CheckpointError:
         return CheckpointError(
             f"{file.path} is from another model: {why}. Build the model as the run that wrote "
@@ -172,8 +158,8 @@ def _check_model(file: _Contents, model: Model, cells: Layout) -> None:
             raise refuse(f"its background differs, in {name}")
 
 
-def _tell_of_another_background(file: _Contents, model: Model, cells: Layout) -> None:
-    profiles, constants = surroundings(model)
+def _tell_of_another_background(file: _OpenCheckpoint, model: Model, cells: Layout) -> None:
+    profiles, constants = wind_and_density(model)
     saved = file.group("background")
     if not saved:
         windy = reduce(file.comm, profiles["wind_u"].any() or profiles["wind_v"].any())

@@ -1,0 +1,41 @@
+"""Matches a grid's cells with those in a file, which other ranks may have written."""
+
+from __future__ import annotations
+
+import numpy as np
+from mpi4py import MPI
+
+from ..mesh.grid import Grid
+from ..mesh.numbering import nearest_rows
+from ..simulation.blocks import Layout
+
+# Saved numbers count as the same if they agree to this part of the largest.
+ROUND_OFF = 1e-9
+
+
+def layout_like(grid: Grid, corners: np.ndarray) -> Layout | None:
+    """Return the layout of the grid's cells in a file, or None if it has other cells. Collective.
+
+    DOLFINx numbers some meshes, such as refined ones, differently on each number of ranks. So
+    where the order differs, cells are matched by their places.
+
+    Args:
+        grid: The mesh.
+        corners: This rank's block of the corners of the file's cells.
+    """
+    cells = Layout(grid.comm, grid.cell_ids)
+    if same_rows(grid.comm, corners, cells.to_block(grid.corners).rows):
+        return cells
+    rows = nearest_rows(grid.comm, grid.corners, corners, cells.block.start)
+    try:
+        cells = Layout(grid.comm, rows)
+    except ValueError:
+        return None
+    return cells if same_rows(grid.comm, corners, cells.to_block(grid.corners).rows) else None
+
+
+def same_rows(comm: MPI.Intracomm, saved: np.ndarray, own: np.ndarray) -> bool:
+    """Return whether two distributed arrays agree to round-off. Collective."""
+    scale = comm.allreduce(np.abs(own).max(initial=0), op=MPI.MAX)
+    same = saved.shape == own.shape and np.allclose(saved, own, rtol=0, atol=ROUND_OFF * scale)
+    return comm.allreduce(same, op=MPI.LAND)
