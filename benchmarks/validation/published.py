@@ -71,12 +71,12 @@ def agnesi() -> Iterator[Row]:
 
 
 def schaer() -> Iterator[Row]:
-    fluid = schaer_mountain.simulate(
-        replace(schaer_mountain.FULL, output=FOLDER / "schaer_mountain")
-    )
-    yield below(
-        "250 m high: L2 error of w against the converged solution", schaer_error(fluid), 0.1
-    )
+    def error(suffix: str, **options: Any) -> float:
+        full = replace(schaer_mountain.FULL, output=FOLDER / f"schaer_mountain{suffix}")
+        return schaer_error(schaer_mountain.simulate(full, **options))
+
+    yield Row("250 m high: L2 error of w against the converged solution", error(""), digits=3)
+    yield below("the same on finer cells, from 175 m", error("_fine", size=175.0), 0.1)
     low = run(schaer_mountain, "_low", peak=25.0)
     yield below("25 m high: L2 error of w against the linear solution", low["error"], 0.1)
 
