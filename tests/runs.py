@@ -1,4 +1,4 @@
-"""A small run for the tests of output and checkpoints."""
+"""Small runs, and ways to compare them, that several folders of tests share."""
 
 import numpy as np
 from mpi4py import MPI
@@ -39,19 +39,19 @@ def make_model(grid=None, kind=PseudoIncompressible, lapse=1.0, g=1.0, **options
 
 
 def blob(x):
-    return np.exp(2 * (np.cos(np.pi * x[0]) - 1)) * np.sin(np.pi * x[1]) ** 2
+    return np.exp(2 * (np.cos(np.pi * x[0]) - 1)) * np.sin(np.pi * x[-1]) ** 2
 
 
 def make_simulation(model=None, dt=0.1, **options):
     return Simulation(model or make_model(), dt, progress=False, **options)
 
 
-def add_writers(simulation, folder, every=0.3, checkpoint_every=0.5):
+def add_writers(simulation, folder, every=0.3, checkpoint_every=0.5, probes=PROBES):
     # The checkpoint is added first, to show that it is written last all the same.
     simulation.add(Checkpoint(folder / "state.h5"), every=checkpoint_every)
     simulation.add(XDMFOutput(folder / "fields.xdmf"), every=every)
     simulation.add(DiagnosticsOutput(folder / "diagnostics.csv"))
-    simulation.add(Probes(PROBES, folder / "probes.csv"))
+    simulation.add(Probes(probes, folder / "probes.csv"))
     return simulation
 
 
@@ -59,6 +59,34 @@ def gathered(grid, values):
     """Return the values of all cells, in the order of the input mesh."""
     ids = np.concatenate(grid.comm.allgather(grid.cell_ids))
     return np.concatenate(grid.comm.allgather(values))[np.argsort(ids)]
+
+
+def seam_blob(x):
+    return 0.05 * np.exp((np.cos(np.pi * (x[0] + 0.1)) - 1) / 0.2 - ((x[-1] - 0.5) / 0.2) ** 2)
+
+
+def assert_ranks_agree(cases):
+    """Run each case, which makes a simulation on a communicator, on all ranks and on one."""
+
+    def final_fields(case, comm):
+        simulation = cases[case](comm)
+        model, grid = simulation.model, simulation.model.grid
+        model.set(theta_perturbation=seam_blob, velocity=(0.2, 0, 0)[: grid.bounds.shape[1]])
+        simulation.run(0.6)
+        # create_rectangle numbers its cells differently on several ranks; places stay the same.
+        middles = np.concatenate(comm.allgather(grid.corners.mean(axis=1)))
+        middles = middles[np.lexsort(middles.round(9).T)]
+        fields = {name: model.evaluate(name, middles) for name in model.field_names}
+        return fields | {"energy": model.energy(), "mass": model.mass()}
+
+    world = MPI.COMM_WORLD
+    # Each rank computes some of the serial answers.
+    alone = {case: final_fields(case, MPI.COMM_SELF) for case in [*cases][world.rank :: world.size]}
+    for case in cases:
+        fields = final_fields(case, world)
+        for name, serial in alone.get(case, {}).items():
+            atol = 1e-8 * np.abs(serial).max() + 1e-14
+            np.testing.assert_allclose(fields[name], serial, 0, atol, err_msg=f"{case}: {name}")
 
 
 def contents(folder):

@@ -3,6 +3,9 @@
 import gc
 import os
 import runpy
+import shutil
+import subprocess
+import sys
 import weakref
 from pathlib import Path
 
@@ -120,7 +123,7 @@ MPI.COMM_WORLD.recv(source=1)
     assert printed in job.stdout
 
 
-def test_a_parallel_test_that_fails_on_one_rank_ends_its_job(mpirun, tmp_path):
+def test_a_parallel_test_that_fails_on_one_rank_ends_its_job_and_no_other_test(tmp_path):
     (tmp_path / "test_lopsided.py").write_text("""
 import pytest
 from mpi4py import MPI
@@ -132,14 +135,30 @@ def collective_teardown():
     MPI.COMM_WORLD.Barrier()
 
 @pytest.mark.ranks(2)
+def test_before():
+    assert MPI.COMM_WORLD.size == 2
+
+@pytest.mark.ranks(2)
 def test_lopsided(collective_teardown):
     assert MPI.COMM_WORLD.rank == 0, "only here"
     MPI.COMM_WORLD.recv(source=1)
+
+@pytest.mark.ranks(2)
+def test_after():
+    assert MPI.COMM_WORLD.size == 2
 """)
-    options = ["-p", "tests.conftest", "-p", "no:cacheprovider", "-p", "no:hypothesispytest"]
-    job = mpirun(
-        2, "-m", "pytest", *options, tmp_path, timeout=60, env={"DOLFINX_VI_TEST_CHILD": "1"}
-    )
+    shutil.copy(Path(__file__).with_name("conftest.py"), tmp_path)
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-p",
+        "no:cacheprovider",
+        "-p",
+        "no:hypothesispytest",
+    ]
+    job = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert "1 failed, 2 passed" in job.stdout
     assert job.returncode != 0
     assert "Rank 1 failed" in job.stdout
     assert "AssertionError: only here" in job.stdout

@@ -1,4 +1,4 @@
-"""Energy, mass, the constraint, and rest."""
+"""What the circumcentric schemes and their transports keep, beyond tests/contract."""
 
 import numpy as np
 import pytest
@@ -22,19 +22,6 @@ def grid():
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("profile", PROFILES)
-@pytest.mark.parametrize("transport", ["filtered", "upwind"])
-def test_default_step_conserves_in_any_background(grid, name, profile, transport):
-    model = MODELS[name](grid, PROFILES[profile], transport=transport)
-    model.set(theta_perturbation=lambda x: 0.03 * blob(x))
-    errors = conservation(vi.Simulation(model, 0.1, progress=False), until=5)
-    assert errors["peak_kinetic_energy"] > 1e-6
-    assert errors["energy_over_kinetic"] < 1e-8
-    assert errors["mass"] < 1e-13
-    assert errors["divergence"] < 1e-13
-
-
-@pytest.mark.parametrize("name", MODELS)
 def test_midpoint_conserves_with_the_papers_scheme_too(grid, name):
     model = MODELS[name](grid, deep_background(name), scheme="centred")
     model.set(theta_perturbation=lambda x: 0.1 * blob(x))
@@ -51,16 +38,6 @@ def test_midpoint_has_no_limit_on_n_dt(grid, name, dt):
     simulation.run(10 * dt)
     assert model.energy() == pytest.approx(start, rel=1e-8)
     assert simulation.stepper.iterations < 40
-
-
-@pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("profile", PROFILES)
-def test_rest_stays_at_rest(grid, name, profile):
-    model = MODELS[name](grid, PROFILES[profile])
-    # A last digit of noise, since exact zeros would hide an instability.
-    model.set(theta=lambda x: PROFILES[profile].theta(x[1]) * (1 + 2e-16 * np.sin(50 * x[0])))
-    vi.Simulation(model, 0.25, progress=False).run(10 if profile == "unstable layer" else 100)
-    assert np.abs(model.cell_values("velocity")).max() < 1e-11
 
 
 def test_the_papers_scheme_stirs_a_fluid_at_rest(grid):

@@ -4,16 +4,13 @@ import dolfinx
 import numpy as np
 import pytest
 from mpi4py import MPI
+from runs import assert_ranks_agree, make_simulation, seam_blob
 
 import dolfinx_vi as vi
 from benchmarks.cases.common import deep_background
 from benchmarks.cases.profiles import PROFILES
 
 DEEP = deep_background("anelastic")
-
-
-def seam_blob(x):
-    return 0.05 * np.exp((np.cos(np.pi * (x[0] + 0.1)) - 1) / 0.2 - ((x[1] - 0.5) / 0.2) ** 2)
 
 
 def channel(comm):
@@ -40,76 +37,29 @@ def all_terms():
     ]
 
 
-CASES = {
-    "paper": lambda comm: (
-        vi.PseudoIncompressible(channel(comm), DEEP, scheme="centred"),
-        0.1,
-        "cayley",
+MODELS = {
+    "everything": lambda comm: vi.Anelastic(
+        channel(comm), PROFILES["thermocline"], transport="upwind", terms=all_terms()
     ),
-    "default": lambda comm: (vi.PseudoIncompressible(channel(comm), DEEP), 0.1, "midpoint"),
-    "everything": lambda comm: (
-        vi.Anelastic(channel(comm), PROFILES["thermocline"], transport="upwind", terms=all_terms()),
-        0.1,
-        "midpoint",
+    "multigrid": lambda comm: vi.Anelastic(
+        channel(comm), DEEP, petsc_options={"pc_type": "gamg"} if comm.size > 1 else {}
     ),
-    "multigrid": lambda comm: (
-        vi.Anelastic(
-            channel(comm), DEEP, petsc_options={"pc_type": "gamg"} if comm.size > 1 else {}
-        ),
-        0.1,
-        "midpoint",
+    "long step": lambda comm: vi.Boussinesq(channel(comm), deep_background("boussinesq", 2500)),
+    "right triangles": lambda comm: vi.Anelastic(
+        rectangle(comm, [20, 10]), DEEP, terms=all_terms()
     ),
-    "long step": lambda comm: (
-        vi.Boussinesq(channel(comm), deep_background("boussinesq", 2500)),
-        0.1,
-        "midpoint",
-    ),
-    "right triangles": lambda comm: (
-        vi.Anelastic(rectangle(comm, [20, 10]), DEEP, terms=all_terms()),
-        0.1,
-        "midpoint",
-    ),
-    "rectangles": lambda comm: (
-        vi.Anelastic(rectangle(comm, [20, 10], "quadrilateral", "none"), DEEP),
-        0.1,
-        "midpoint",
-    ),
-    "fewer cells than ranks": lambda comm: (
-        vi.PseudoIncompressible(
-            vi.channel(2, 1, 3, 1, comm=comm), DEEP, transport="upwind", terms=all_terms()
-        ),
-        0.1,
-        "midpoint",
+    "fewer cells than ranks": lambda comm: vi.PseudoIncompressible(
+        vi.channel(2, 1, 3, 1, comm=comm), DEEP, transport="upwind", terms=all_terms()
     ),
 }
 
 
-def final_fields(case, comm):
-    model, dt, stepper = CASES[case](comm)
-    model.set(theta_perturbation=seam_blob, velocity=(0.2, 0))
-    vi.Simulation(model, dt, stepper=stepper, progress=False).run(0.6)
-    # create_rectangle numbers its cells differently on several ranks; places stay the same.
-    places = np.concatenate(comm.allgather(model.grid.corners.mean(axis=1))).round(9)
-    by_place = np.lexsort(places.T)
-    fields = {
-        name: np.concatenate(comm.allgather(model.cell_values(name)))[by_place]
-        for name in model.field_names
-    }
-    return fields | {"energy": model.energy(), "mass": model.mass()}
-
-
 @pytest.mark.ranks(2, 3, 8)
-def test_ranks_agree_with_one_for_a_blob_that_crosses_the_seam():
-    comm = MPI.COMM_WORLD
-    # Each rank computes some of the serial answers.
-    mine = {case: final_fields(case, MPI.COMM_SELF) for case in list(CASES)[comm.rank :: comm.size]}
-    for case in CASES:
-        fields = final_fields(case, comm)
-        for name, serial in mine.get(case, {}).items():
-            tolerance = 1e-8 * np.abs(serial).max() + 1e-14
-            np.testing.assert_allclose(
-                fields[name], serial, 0, tolerance, err_msg=f"{case}: {name}"
-            )
+def test_ranks_agree_with_one_in_hard_cases():
+    def simulation_of(make_model):
+        return lambda comm: make_simulation(make_model(comm))
+
+    assert_ranks_agree({name: simulation_of(make) for name, make in MODELS.items()})
 
 
 @pytest.mark.ranks(2)

@@ -7,11 +7,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from mpi4py import MPI
 from runs import Tally, add_writers, blob, contents, gathered, make_grid, make_model
 from runs import make_simulation as simulate
 
-from dolfinx_vi import Rotation, Viscosity
 from dolfinx_vi.io import Checkpoint, FieldSeries, read_diagnostics, read_probes
 from dolfinx_vi.model.models import Anelastic
 from dolfinx_vi.simulation import CheckpointError
@@ -31,55 +29,6 @@ def checkpoint(tmp_path):
     simulation.add(Checkpoint(tmp_path / "state.h5"), at=[])
     simulation.run(until=0.2)
     return tmp_path / "state.h5"
-
-
-@pytest.mark.ranks(3)
-def test_a_chain_over_two_three_and_one_ranks_matches_an_unbroken_run(shared_path, ranks):
-    world = MPI.COMM_WORLD
-    assert world.size == ranks
-
-    def leg(size, folder, until, scheme, stepper):
-        comm = world.Split(0 if world.rank < size else MPI.UNDEFINED)
-        if comm != MPI.COMM_NULL:
-            terms = [Rotation(0.3), Viscosity(1e-3)] if scheme == "balanced" else []
-            model = dyed(make_grid(comm=comm), scheme=scheme, terms=terms)
-            simulation = simulate(model, stepper=stepper)
-            resumes = comm.bcast(folder.exists())
-            if resumes and size == 3:
-                simulation.restore(folder / "state.h5")
-            tally = add_writers(simulation, folder).add(Tally(comm), every_steps=3)
-            if resumes and size != 3:
-                simulation.restore(folder / "state.h5")
-            simulation.run(until=until)
-            np.save(folder / f"tally{comm.rank}.npy", tally.gathered())
-        world.barrier()
-
-    for scheme, stepper in [("balanced", "midpoint"), ("centred", "cayley")]:
-        whole, chain = shared_path / f"whole-{scheme}", shared_path / f"chain-{scheme}"
-        leg(1, whole, 1.2, scheme, stepper)
-        for size, until in [(2, 0.3), (3, 0.7), (1, 1.2)]:
-            leg(size, chain, until, scheme, stepper)
-
-        expected, found = results(whole), results(chain)
-        assert found["frame times"].tolist() == [3 * frame / 10 for frame in range(5)]
-        assert not list(chain.glob("previous-*"))
-        for name, values in expected.items():
-            atol = 1e-8 * np.abs(values).max()
-            np.testing.assert_allclose(found[name], values, rtol=0, atol=atol, err_msg=name)
-
-
-def results(folder):
-    series, table = (
-        FieldSeries(folder / "fields.xdmf"),
-        read_diagnostics(folder / "diagnostics.csv"),
-    )
-    return {
-        "frame times": series.times,
-        "tally": np.load(folder / "tally0.npy"),
-        **{name: table[name] for name in table if name != "divergence"},
-        **{f"probed {k}": v for k, v in read_probes(folder / "probes.csv").fields.items()},
-        **{name: np.array([series.read(name, t) for t in series.times]) for name in series.units},
-    }
 
 
 def test_a_checkpoint_says_what_made_it(checkpoint):

@@ -1,0 +1,53 @@
+"""Frames, probes and diagnostics hold the model, for other programs too."""
+
+import csv
+
+import numpy as np
+import pytest
+import pyvista
+from runs import add_writers, blob
+from setups import PROFILES, each_setup, points_in, wind
+
+import dolfinx_vi as vi
+from dolfinx_vi import read_diagnostics
+
+
+@pytest.mark.ranks(1, 3)
+@each_setup
+def test_the_files_hold_the_model(setup, shared_path):
+    folder, grid = shared_path, setup.grid(cells=(8, 4))
+    simulation = setup.simulation(vi.PseudoIncompressible, grid, PROFILES["exponential"])
+    model, points = simulation.model, points_in(grid)
+    model.set(theta_perturbation=lambda x: 0.02 * blob(x), velocity=wind(grid, 0.1))
+    add_writers(simulation, folder, probes=points).run(until=0.6)
+
+    reader, series = (
+        pyvista.get_reader(folder / "fields.xdmf"),
+        vi.FieldSeries(folder / "fields.xdmf"),
+    )
+    assert reader.time_values == series.times.tolist() == [0.0, 0.3, 0.6]
+    reader.set_active_time_value(0.6)
+    frame, dimension = reader.read(), points.shape[1]
+    assert {"theta", "theta_perturbation", "velocity", "pressure", "vorticity"} <= {
+        *frame.array_names
+    }
+    # A cell stretched across the seam would add to the size.
+    size = frame.compute_cell_sizes()["Area" if dimension == 2 else "Volume"].sum()
+    assert size == pytest.approx(grid.comm.allreduce(grid.volumes.sum()), rel=1e-12)
+    for name in model.field_names:
+        shown = frame.cell_data[name]
+        expected = model.evaluate(name, frame.cell_centers().points[:, :dimension])
+        np.testing.assert_allclose(shown[:, :dimension] if shown.ndim == 2 else shown, expected)
+        assert series.units[name] == model.units(name)
+
+    probes = vi.read_probes(folder / "probes.csv")
+    np.testing.assert_array_equal(probes.points, points)
+    for name in ("theta_perturbation", "velocity"):
+        np.testing.assert_array_equal(probes.fields[name][-1], model.evaluate(name, points))
+
+    with (folder / "diagnostics.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert [row["time"] for row in rows] == ["0.0", "0.1", "0.2", "0.3", "0.4", "0.5", "0.6"]
+    for name in ("energy", "kinetic_energy", "mass"):
+        assert float(rows[-1][name]) == pytest.approx(getattr(model, name)(), rel=1e-14)
+        assert read_diagnostics(folder / "diagnostics.csv")[name][-1] == float(rows[-1][name])
