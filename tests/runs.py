@@ -5,6 +5,7 @@ from mpi4py import MPI
 
 from dolfinx_vi.background.background import Background
 from dolfinx_vi.io import Checkpoint, DiagnosticsOutput, Probes, XDMFOutput
+from dolfinx_vi.io.point_values import values_at
 from dolfinx_vi.mesh.build import MeshArrays, build_grid
 from dolfinx_vi.model.models import PseudoIncompressible
 from dolfinx_vi.simulation import Simulation
@@ -61,6 +62,11 @@ def gathered(grid, values):
     return np.concatenate(grid.comm.allgather(values))[np.argsort(ids)]
 
 
+def reported(model, name, points):
+    """Return a field at points, as writers report it."""
+    return values_at(model, name, points, model.grid.locate(points))
+
+
 def seam_blob(x):
     return 0.05 * np.exp((np.cos(np.pi * (x[0] + 0.1)) - 1) / 0.2 - ((x[-1] - 0.5) / 0.2) ** 2)
 
@@ -76,7 +82,7 @@ def assert_ranks_agree(cases):
         # create_rectangle numbers its cells differently on several ranks; places stay the same.
         middles = np.concatenate(comm.allgather(grid.corners.mean(axis=1)))
         middles = middles[np.lexsort(middles.round(9).T)]
-        fields = {name: model.evaluate(name, middles) for name in model.field_names}
+        fields = {name: reported(model, name, middles) for name in model.field_names}
         return fields | {"energy": model.energy(), "mass": model.mass()}
 
     world = MPI.COMM_WORLD

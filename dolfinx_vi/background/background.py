@@ -22,7 +22,7 @@ from .sounding.cast import read_cast
 from .sounding.formats import read_sounding
 from .sounding.levels import Curve
 
-_CHECKED_HEIGHTS = 4097
+_CHECKED_HEIGHTS = 4097  # More than any mesh has levels, so that a thin bad layer is found.
 _WATER_THETA = 300.0  # θ₀ of an ocean. Boussinesq flows do not depend on it.
 _BAD_THETA = "Give the whole potential temperature, not a perturbation, or change the domain."
 _BAD_BUOYANCY = "Buoyancy must be finite and above −g."
@@ -46,6 +46,10 @@ class Background:
 
     Attributes:
         reference_theta: θ₀ of a background made by `from_buoyancy` or `from_cast`, or None.
+
+    Example:
+        >>> float(vi.Background(lambda z: 300 + 0.003 * z, wind=10.0).theta(1000.0))
+        303.0
     """
 
     def __init__(
@@ -72,9 +76,6 @@ class Background:
         self._theta = as_profile("theta", theta)
         self._density = None if density is None else as_profile("density", density)
         self._wind = as_wind(wind)
-        self._surface_exner = (self.surface_pressure / REFERENCE_PRESSURE) ** (
-            self.gas_constant / self.cp
-        )
         # The named backgrounds replace these two by closed forms.
         self._slope: Profile = partial(derivative, self._theta)
         self._integral_of_inverse: Profile = Integral(lambda z: 1 / self._theta(z))
@@ -139,7 +140,7 @@ class Background:
         temperature = checks.positive("temperature", temperature)
         air = cls(1.0, surface_pressure=surface_pressure, g=g, cp=cp, gas_constant=gas_constant)
         self = cls.constant_n(
-            air.g / np.sqrt(air.cp * temperature), temperature / air._surface_exner,
+            air.g / np.sqrt(air.cp * temperature), temperature / float(air.exner(0.0)),
             surface_pressure=surface_pressure, g=g, cp=cp, gas_constant=gas_constant, wind=wind,
         )  # fmt: skip
         self._description = f"isothermal, {temperature:g} K"
@@ -262,7 +263,8 @@ class Background:
 
     def exner(self, z: ArrayLike) -> np.ndarray:
         """Exner pressure Π̄, from hydrostatic balance: cp θ̄ dΠ̄/dz = −g."""
-        return np.asarray(self._surface_exner - self.g / self.cp * self._integral_of_inverse(z))
+        surface = (self.surface_pressure / REFERENCE_PRESSURE) ** (self.gas_constant / self.cp)
+        return np.asarray(surface - self.g / self.cp * self._integral_of_inverse(z))
 
     def density(self, z: ArrayLike) -> np.ndarray:
         """Density ρ̄. That of an ideal gas is zero above the height where Π̄ reaches zero."""

@@ -9,15 +9,17 @@ from numpy.typing import ArrayLike
 from .. import checks
 from .profile import Profile, where_defined
 
+# Each panel holds a polynomial of degree 6, given by its values at Chebyshev points in [0, 1].
 _NODES = (chebyshev.chebpts2(7) + 1) / 2
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, _NODES.size - 1))
 _TO_POWERS = np.linalg.inv(polynomial.polyvander(_NODES, _NODES.size - 1))
-_LOWEST_OCTAVE = -10
-_PANELS_PER_OCTAVE = 128
-_MOST_PANELS_PER_OCTAVE = 20_000
-_MOST_HALVINGS = 30
-_TOLERANCE = 1e-13
-_GUESSES = 2**15
+_LOWEST_OCTAVE = -10  # Tables start at 2⁻¹⁰, a millimetre, and double their reach as needed.
+_PANELS_PER_OCTAVE = 128  # At first; enough to notice a thin layer.
+_MOST_PANELS_PER_OCTAVE = 20_000  # A noisy profile would be halved without end.
+_MOST_HALVINGS = 30  # So would a jump.
+_TOLERANCE = 1e-13  # Relative misfit of a panel; a little above round-off.
+_GUESSES = 2**15  # Entries in the table from height to panel; it fits in a core's cache.
+_DIFFERENCE_STEPS = 4.0 ** np.arange(-12, 4)  # From 6e-8 to 64: for a tank or a stratosphere.
 
 
 class Integral:
@@ -117,7 +119,7 @@ def derivative(profile: Profile, z: ArrayLike) -> np.ndarray:
     round_off = 4 * np.finfo(float).eps * np.abs(profile(heights))
     best, least_error = np.full(heights.size, np.nan), np.full(heights.size, np.inf)
     active = np.arange(heights.size)
-    for step in 4.0 ** np.arange(-12, 4):
+    for step in _DIFFERENCE_STEPS:
         near, far = (_difference(profile, heights[active], h) for h in (step, 2 * step))
         error = np.abs(near - far) + round_off[active] / step
         better = error < least_error[active]

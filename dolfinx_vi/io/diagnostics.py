@@ -15,6 +15,9 @@ class DiagnosticsOutput(TableOutput):
 
     Args:
         path: The file. Its folder is made if need be.
+
+    Example:
+        >>> _ = simulation.add(vi.DiagnosticsOutput("diagnostics.csv"), every_steps=10)
     """
 
     def _plan_columns(self, simulation: Simulation) -> list[str]:

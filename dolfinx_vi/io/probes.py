@@ -12,6 +12,7 @@ from .. import checks
 from ..mesh.ground import settle
 from ..parallel import reduce
 from .output import chosen_fields
+from .point_values import values_at
 from .table import TableOutput
 
 if TYPE_CHECKING:
@@ -27,6 +28,9 @@ class Probes(TableOutput):
         points: The points, as pairs (x, z); the same on all ranks.
         path: The file. Its folder is made if need be.
         fields: Names from `model.field_names`.
+
+    Example:
+        >>> _ = simulation.add(vi.Probes([(500.0, 250.0)], "probes.csv", fields=["pressure"]))
     """
 
     def __init__(
@@ -46,10 +50,8 @@ class Probes(TableOutput):
     def _plan_columns(self, simulation: Simulation) -> list[str]:
         model, grid = simulation.model, simulation.model.grid
         self._names = chosen_fields(model, self._fields)
-        cells, _ = settle(grid, self.points)
-        self._own = cells >= 0
-        self._cells = cells[self._own]
-        outside = self.points[reduce(grid.comm, self._own) == 0]
+        self._cells, self._places = settle(grid, self.points)
+        outside = self.points[reduce(grid.comm, self._cells >= 0) == 0]
         if len(outside):
             (left, bottom), (right, top) = grid.bounds
             raise ValueError(
@@ -57,7 +59,7 @@ class Probes(TableOutput):
                 f"({outside[0, 0]:g}, {outside[0, 1]:g}). The mesh spans x = {left:g} to "
                 f"{right:g} and z = {bottom:g} to {top:g}, less terrain and holes."
             )
-        vectors = [name for name in self._names if model.cell_values(name).ndim == 2]
+        vectors = [name for name in self._names if self._values(simulation, name).ndim == 2]
         return [
             f"{name}[{component}x={x!r} z={z!r}]"
             for name in self._names
@@ -66,13 +68,10 @@ class Probes(TableOutput):
         ]
 
     def _row(self, simulation: Simulation) -> np.ndarray:
-        parts = []
-        for name in self._names:
-            values = simulation.model.cell_values(name)
-            part = np.zeros((len(self.points), *values.shape[1:]))
-            part[self._own] = values[self._cells]
-            parts.append(part.ravel())
-        return reduce(simulation.model.grid.comm, np.concatenate(parts))
+        return np.concatenate([self._values(simulation, name).ravel() for name in self._names])
+
+    def _values(self, simulation: Simulation, name: str) -> np.ndarray:
+        return values_at(simulation.model, name, self._places, self._cells)
 
 
 def _checked(points: np.typing.ArrayLike) -> np.ndarray:

@@ -18,6 +18,9 @@ class Reserve(Output):
 
     Args:
         path: The files. The last part may have wildcards, as in `out/*.png`.
+
+    Example:
+        >>> _ = simulation.add(vi.Reserve("figures/*.png"))
     """
 
     def existing_files(self) -> list[Path]:

@@ -29,6 +29,9 @@ class FieldSeries:
         period: The length of a periodic domain, or None.
         settings: The settings of the model in the last frame. If a resumed run changed them,
             the key `earlier` lists those before; see `settings_at`.
+
+    Example:
+        >>> theta = vi.FieldSeries("out/fields.xdmf").read("theta", time=10.0)
     """
 
     def __init__(self, path: str | PathLike[str]) -> None:
@@ -106,7 +109,11 @@ class ProbeSeries:
 
 
 def read_diagnostics(path: str | PathLike[str]) -> dict[str, np.ndarray]:
-    """Return the columns of a `DiagnosticsOutput` file by name, `time` first."""
+    """Return the columns of a `DiagnosticsOutput` file by name, `time` first.
+
+    Example:
+        >>> energy = vi.read_diagnostics("out/diagnostics.csv")["energy"]
+    """
     text = user_path(path).read_text(encoding="utf-8-sig", errors="replace")
     # A row with no line end was cut short by a crash, or is being written now.
     reader = csv.reader(io.StringIO(text[: text.rfind("\n") + 1]))
@@ -121,7 +128,11 @@ def read_diagnostics(path: str | PathLike[str]) -> dict[str, np.ndarray]:
 
 
 def read_probes(path: str | PathLike[str]) -> ProbeSeries:
-    """Return the time series in a `Probes` file."""
+    """Return the time series in a `Probes` file.
+
+    Example:
+        >>> w = vi.read_probes("out/probes.csv").fields["velocity"][..., 1]
+    """
     columns = read_diagnostics(path)
     times = columns.pop("time")
     matches = [match for name in columns if (match := _PROBE_COLUMN.fullmatch(name))]

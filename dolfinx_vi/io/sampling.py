@@ -16,8 +16,8 @@ from .. import checks, extras
 from ..files import user_path
 from ..mesh.build import MeshArrays, build_grid
 from ..model.model import Model
-from ..parallel import reduce
 from .output import chosen_fields
+from .point_values import values_at
 from .results import FieldSeries
 
 if TYPE_CHECKING:
@@ -63,6 +63,10 @@ def sample(
         x_range: By default the mesh's, or one period. A periodic mesh repeats without end.
         z_range: By default the mesh's.
         time: For saved results, the frame nearest to this time. By default all frames.
+
+    Example:
+        >>> vi.sample("out", 40, 10).w.dims
+        ('time', 'z', 'x')
     """
     extras.require("xarray")
     nx, nz = checks.count("nx", nx), checks.count("nz", nz)
@@ -73,16 +77,11 @@ def sample(
     grid, names = source.grid, chosen_fields(source, fields)
     x_range, z_range = window(grid.bounds, grid.period, x_range, z_range)
     x, z = box_centres(x_range, nx), box_centres(z_range, nz)
-    cells = grid.locate(lattice(x, z)).reshape(nz, nx)
-    own = cells >= 0
-    outside = reduce(grid.comm, own) == 0
-    sampled = {}
+    points = lattice(x, z).reshape(-1, 2)
+    cells, sampled = grid.locate(points), {}
     for name in names:
-        values = source.cell_values(name)
-        part = np.zeros((nz, nx, *values.shape[1:]))
-        part[own] = values[cells[own]]
-        sampled[name] = reduce(grid.comm, part)
-        sampled[name][outside] = np.nan
+        values = values_at(source, name, points, cells)
+        sampled[name] = values.reshape(nz, nx, *values.shape[1:])
     units = {name: source.units(name) for name in names}
     return _dataset(sampled, units, {"time": source.time, "z": z, "x": x}, source.settings())
 

@@ -41,6 +41,9 @@ class XDMFOutput(SeriesOutput):
     Args:
         path: The XDMF file. For `fields.xdmf`, the values go in the folder `fields_frames`.
         fields: Names from `model.field_names`; by default all.
+
+    Example:
+        >>> _ = simulation.add(vi.XDMFOutput("fields.xdmf", fields=["theta"]), every=60.0)
     """
 
     marks_its_run = True

@@ -59,6 +59,9 @@ def snapshots(
         z_range: Likewise.
         limits: The ends of the colour scale; by default they span what is in sight.
         arrows: Whether to add the velocity as arrows.
+
+    Example:
+        >>> _ = plots.snapshots("out", fields=["theta", "w"], times=[10.0], arrows=True)
     """
     series = open_series(results)
     path = canvas.target(path, series.path.with_name("snapshots.png"))
@@ -98,6 +101,9 @@ def animation(
     """Write a GIF of up to 200 evenly chosen frames, by default to `animation.gif`.
 
     `fps` is frames a second. The other arguments are those of `snapshots`.
+
+    Example:
+        >>> _ = plots.animation("out", field="w")
     """
     extras.require("matplotlib", "PIL")
     from PIL import Image

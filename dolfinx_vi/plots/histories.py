@@ -25,6 +25,9 @@ def conservation(results: Where, path: Where | None = None) -> Path:
     Args:
         results: An output folder, or its `diagnostics.csv`.
         path: The figure; by default `conservation.png` beside the results.
+
+    Example:
+        >>> _ = plots.conservation("out")
     """
     file = find(results, "diagnostics.csv")
     path = canvas.target(path, file.with_name("conservation.png"))
@@ -67,6 +70,9 @@ def spectra(
         path: The figure; by default `spectra.png` beside the results.
         field: A probed scalar field, or "u" or "w".
         buoyancy_frequency: N. If given, ω = N is marked and the axis ends at 2.5 N.
+
+    Example:
+        >>> _ = plots.spectra("out", field="w", buoyancy_frequency=0.01)
     """
     file = find(results, "probes.csv")
     path = canvas.target(path, file.with_name("spectra.png"))

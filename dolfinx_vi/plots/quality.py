@@ -28,6 +28,9 @@ def mesh(
         path: The figure.
         x_range: The part to show, in metres. It may cross a periodic seam.
         z_range: Likewise.
+
+    Example:
+        >>> _ = plots.mesh(grid, "mesh.png")
     """
     file = canvas.target(path, Path(path))
     parts = grid.comm.gather((grid.corners, grid.cell_distortion()))

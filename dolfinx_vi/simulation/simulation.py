@@ -47,6 +47,13 @@ class Simulation:
         model: The model.
         stepper: The time stepper, with its `snes`.
         callbacks: What was added, with its schedules. Writers look at each other through it.
+
+    Example:
+        >>> simulation = vi.Simulation(vi.Anelastic(grid, background), dt=5.0, progress=False)
+        >>> _ = simulation.add(lambda simulation: print(simulation.time), at=[7.0])
+        >>> simulation.run(until=20.0)
+        10.0
+        True
     """
 
     # The file formats supply this, so that a simulation need know nothing of them.

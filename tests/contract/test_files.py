@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 import pyvista
-from runs import add_writers, blob
+from runs import add_writers, blob, reported
 from setups import PROFILES, each_setup, points_in, wind
 
 import dolfinx_vi as vi
@@ -36,14 +36,14 @@ def test_the_files_hold_the_model(setup, shared_path):
     assert size == pytest.approx(grid.comm.allreduce(grid.volumes.sum()), rel=1e-12)
     for name in model.field_names:
         shown = frame.cell_data[name]
-        expected = model.evaluate(name, frame.cell_centers().points[:, :dimension])
+        expected = reported(model, name, frame.cell_centers().points[:, :dimension])
         np.testing.assert_allclose(shown[:, :dimension] if shown.ndim == 2 else shown, expected)
         assert series.units[name] == model.units(name)
 
     probes = vi.read_probes(folder / "probes.csv")
     np.testing.assert_array_equal(probes.points, points)
     for name in ("theta_perturbation", "velocity"):
-        np.testing.assert_array_equal(probes.fields[name][-1], model.evaluate(name, points))
+        np.testing.assert_array_equal(probes.fields[name][-1], reported(model, name, points))
 
     with (folder / "diagnostics.csv").open() as file:
         rows = list(csv.DictReader(file))

@@ -60,7 +60,7 @@ _QUANTITIES = {
     "direction": Quantity("direction winddirection winddir dir wdir drct", _ANGLE, 0, 360),
 }
 _WYOMING_UNITS = {"sknt": "knot", "temp": "C"}
-_LONGEST_HEADING = 60
+_LONGEST_HEADING = 60  # Characters. Anything longer is prose.
 
 
 class Vocabulary:

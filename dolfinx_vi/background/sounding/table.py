@@ -16,7 +16,7 @@ from .text import Line
 type Row = tuple[Line, list[str]]
 
 _COMMENT = ("#", "!", "%", "//")
-_MOST_TITLE_LINES = 200
+_MOST_TITLE_LINES = 200  # Headings are sought no further, so that a wrong file fails quickly.
 
 
 @dataclass

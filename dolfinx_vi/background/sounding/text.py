@@ -9,10 +9,9 @@ import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
-SIZE_LIMIT = 4_000_000
-LINE_LIMIT = 50_000
-WIDTH_LIMIT = 2_000
-_MOST_LISTED = 20
+# In bytes, lines and characters. They admit a raw cast, but refuse a wrong file quickly.
+SIZE_LIMIT, LINE_LIMIT, WIDTH_LIMIT = 4_000_000, 50_000, 2_000
+_MOST_LISTED = 20  # A message that lists more is not read.
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it starts with.

@@ -26,6 +26,11 @@ class Checkpoint(Output):
 
     Args:
         path: The file. Its folder is made if need be.
+
+    Example:
+        >>> _ = simulation.add(vi.Checkpoint("state.h5"), every=600.0)
+        >>> _ = simulation.run(until=10.0)
+        >>> simulation.restore("state.h5")
     """
 
     is_checkpoint = True
