@@ -40,7 +40,7 @@ def make_model(grid=None, kind=PseudoIncompressible, lapse=1.0, g=1.0, **options
 
 
 def blob(x):
-    return np.exp(2 * (np.cos(np.pi * x[0]) - 1)) * np.sin(np.pi * x[-1]) ** 2
+    return np.exp(2 * (np.cos(np.pi * x[0]) - 1)) * np.sin(np.pi * x[1]) ** 2
 
 
 def make_simulation(model=None, dt=0.1, **options):
@@ -62,13 +62,23 @@ def gathered(grid, values):
     return np.concatenate(grid.comm.allgather(values))[np.argsort(ids)]
 
 
+def wind(grid, speed):
+    """A velocity along x, in the grid's dimension."""
+    return (speed, *[0.0] * (grid.bounds.shape[1] - 1))
+
+
+def upright(grid, function):
+    """Make a function of (x, z) into one of the grid's coordinates, of which height is the last."""
+    return lambda x: function(x[[0, grid.bounds.shape[1] - 1]])
+
+
 def reported(model, name, points):
     """Return a field at points, as writers report it."""
     return values_at(model, name, points, model.grid.locate(points))
 
 
 def seam_blob(x):
-    return 0.05 * np.exp((np.cos(np.pi * (x[0] + 0.1)) - 1) / 0.2 - ((x[-1] - 0.5) / 0.2) ** 2)
+    return 0.05 * np.exp((np.cos(np.pi * (x[0] + 0.1)) - 1) / 0.2 - ((x[1] - 0.5) / 0.2) ** 2)
 
 
 def assert_ranks_agree(cases):
@@ -77,7 +87,7 @@ def assert_ranks_agree(cases):
     def final_fields(case, comm):
         simulation = cases[case](comm)
         model, grid = simulation.model, simulation.model.grid
-        model.set(theta_perturbation=seam_blob, velocity=(0.2, 0, 0)[: grid.bounds.shape[1]])
+        model.set(theta_perturbation=upright(grid, seam_blob), velocity=wind(grid, 0.2))
         simulation.run(0.6)
         # create_rectangle numbers its cells differently on several ranks; places stay the same.
         middles = np.concatenate(comm.allgather(grid.corners.mean(axis=1)))

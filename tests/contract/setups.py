@@ -79,11 +79,6 @@ each_exact_setup_model_and_profile = pytest.mark.parametrize(
 )
 
 
-def wind(grid, speed):
-    """A velocity along x, in the grid's dimension."""
-    return (speed, *[0.0] * (grid.bounds.shape[1] - 1))
-
-
 def points_in(grid):
     """Three points that lie on no facet, in the grid's dimension."""
     parts = np.array([[0.051, 0.4, 0.31], [0.527, 0.7, 0.61], [0.951, 0.2, 0.9]])

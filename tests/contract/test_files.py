@@ -5,8 +5,8 @@ import csv
 import numpy as np
 import pytest
 import pyvista
-from runs import add_writers, blob, reported
-from setups import PROFILES, each_setup, points_in, wind
+from runs import add_writers, blob, reported, upright, wind
+from setups import PROFILES, each_setup, points_in
 
 import dolfinx_vi as vi
 from dolfinx_vi import read_diagnostics
@@ -18,7 +18,7 @@ def test_the_files_hold_the_model(setup, shared_path):
     folder, grid = shared_path, setup.grid(cells=(8, 4))
     simulation = setup.simulation(vi.PseudoIncompressible, grid, PROFILES["exponential"])
     model, points = simulation.model, points_in(grid)
-    model.set(theta_perturbation=lambda x: 0.02 * blob(x), velocity=wind(grid, 0.1))
+    model.set(theta_perturbation=upright(grid, lambda x: 0.02 * blob(x)), velocity=wind(grid, 0.1))
     add_writers(simulation, folder, probes=points).run(until=0.6)
 
     reader, series = (

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from mpi4py import MPI
-from runs import Tally, add_writers, blob
-from setups import PROFILES, each_setup, points_in, wind
+from runs import Tally, add_writers, blob, upright, wind
+from setups import PROFILES, each_setup, points_in
 
 import dolfinx_vi as vi
 from dolfinx_vi import FieldSeries, read_diagnostics, read_probes
@@ -24,9 +24,9 @@ def test_a_chain_over_two_three_and_one_ranks_matches_an_unbroken_run(setup, sha
                 vi.PseudoIncompressible, grid, PROFILES["exponential"], terms=terms, tracers=["dye"]
             )
             simulation.model.set(
-                theta_perturbation=lambda x: 0.02 * blob(x),
+                theta_perturbation=upright(grid, lambda x: 0.02 * blob(x)),
                 velocity=wind(grid, 0.1),
-                tracers={"dye": blob},
+                tracers={"dye": upright(grid, blob)},
             )
             resumes = comm.bcast(folder.exists())
             if resumes and size == 3:
