@@ -25,7 +25,7 @@ def test_a_chain_over_two_three_and_one_ranks_matches_an_unbroken_run(setup, sha
             )
             simulation.model.set(
                 theta_perturbation=upright(grid, lambda x: 0.02 * blob(x)),
-                velocity=wind(grid, 0.1),
+                velocity=upright(grid, lambda x: wind(grid, 0.1 + 0.1 * x[1] ** 2)),
                 tracers={"dye": upright(grid, blob)},
             )
             resumes = comm.bcast(folder.exists())
