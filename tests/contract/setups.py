@@ -53,9 +53,9 @@ class Setup:
             self._grids[cells] = self.make_grid(MPI.COMM_WORLD, *cells)
         return self._grids[cells]
 
-    def simulation(self, kind, grid, background, dt=0.1, **options):
+    def simulation(self, kind, grid, background, dt=0.1, solver=None, **options):
         model = kind(grid, background, **self.options, **options)
-        return vi.Simulation(model, dt, stepper=self.stepper, progress=False)
+        return vi.Simulation(model, dt, stepper=self.stepper, petsc_options=solver, progress=False)
 
 
 SETUPS = [

@@ -9,6 +9,9 @@ from setups import PROFILES, each_setup, points_in
 import dolfinx_vi as vi
 from dolfinx_vi import FieldSeries, read_diagnostics, read_probes
 
+# A resumed run starts from other guesses, so the two agree only as well as steps are solved.
+TIGHT = {"snes_rtol": 1e-11}
+
 
 @pytest.mark.ranks(3)
 @each_setup
@@ -21,7 +24,12 @@ def test_a_chain_over_two_three_and_one_ranks_matches_an_unbroken_run(setup, sha
             grid = setup.grid(comm, cells=(8, 4))
             terms = [vi.Rotation(0.3), vi.Viscosity(1e-3)] if setup.exact else []
             simulation = setup.simulation(
-                vi.PseudoIncompressible, grid, PROFILES["exponential"], terms=terms, tracers=["dye"]
+                vi.PseudoIncompressible,
+                grid,
+                PROFILES["exponential"],
+                terms=terms,
+                tracers=["dye"],
+                solver=TIGHT,
             )
             simulation.model.set(
                 theta_perturbation=upright(grid, lambda x: 0.02 * blob(x)),
