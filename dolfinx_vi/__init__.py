@@ -11,15 +11,6 @@ from mpi4py import MPI as _MPI  # noqa: F401  # isort: skip
 from .aborting import abort_before_petsc_waits as _abort_before_petsc_waits
 from .background.background import Background
 from .discretisation.circumcentric.dual import Dual as _Dual
-from .discretisation.circumcentric.terms import (
-    Diffusion,
-    Forcing,
-    Heating,
-    Rotation,
-    Sponge,
-    Term,
-    Viscosity,
-)
 from .discretisation.circumcentric.transport import Transport
 from .io import (
     Checkpoint,
@@ -42,6 +33,17 @@ from .model.models import Anelastic, Boussinesq, PseudoIncompressible
 from .particles import Particles
 from .particles.circulation import MaterialLoop
 from .physics.lagrangians import Lagrangian
+from .physics.terms import (
+    Diffusion,
+    Flow,
+    Forcing,
+    Heating,
+    PointwiseTerm,
+    Rotation,
+    Sponge,
+    Term,
+    Viscosity,
+)
 from .simulation import CheckpointError, Simulation
 from .stepping import StepError
 
@@ -59,6 +61,7 @@ __all__ = [
     "DiagnosticsOutput",
     "Diffusion",
     "FieldSeries",
+    "Flow",
     "Forcing",
     "Grid",
     "Heating",
@@ -66,6 +69,7 @@ __all__ = [
     "MaterialLoop",
     "Model",
     "Particles",
+    "PointwiseTerm",
     "Probes",
     "PseudoIncompressible",
     "Reserve",

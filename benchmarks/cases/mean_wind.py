@@ -27,20 +27,19 @@ def growth_rate(model: vi.Model) -> float:
 
     Not for the pseudo-incompressible model, whose inertia would have to be linearised too.
     """
-    equations, state = model._system.equations, model._system.state
+    equations, state = model.discretisation.equations, model.state
     inertia, ones = equations.rest_inertia, equations.rest_cell_inertia
     # An orthonormal basis, in the kinetic energy, of the fluxes without divergence.
     constraint = stencils.gradient(model.grid.patch).T.toarray() / np.sqrt(inertia)
     basis = scipy.linalg.null_space(constraint) / np.sqrt(inertia)[:, None]
     flows = basis.shape[1]
-    for name, transport in equations.transports.items():
-        transport.begin_step(state[name], state[FLUX])
+    equations.begin_step(state)
 
     def rates(change: np.ndarray) -> np.ndarray:
         now = {FLUX: state[FLUX] + basis @ change[:flows], THETA: state[THETA] + change[flows:]}
-        force = equations.transport_force(now, equations.conjugates(now, now))
-        equations.add_vortex_force(now[FLUX], ones, inertia, force)
-        return np.concatenate([force @ basis, equations.transports[THETA].tendency(now[FLUX])])
+        tendencies, force = equations.transport_active(now, equations.conjugates(now, now))
+        equations.add_vortex_force(now[FLUX], ones, inertia, force, 1.0)
+        return np.concatenate([force @ basis, tendencies[THETA](now[FLUX])])
 
     step = 1e-7
     changes = step * np.eye(flows + len(ones))

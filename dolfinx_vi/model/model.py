@@ -1,4 +1,4 @@
-"""The interface that all models share."""
+"""What all models share: their making, their state, and what users can ask of it."""
 
 from __future__ import annotations
 
@@ -12,25 +12,21 @@ from petsc4py import PETSc
 
 from .. import checks
 from ..background.background import Background
-from ..discretisation.circumcentric import diagnostics, inputs
-from ..discretisation.circumcentric.equations import Equations
-from ..discretisation.circumcentric.inputs import Field
-from ..discretisation.circumcentric.mesh_fitness import warn_if_unfit
 from ..discretisation.circumcentric.operators import Operators
-from ..discretisation.circumcentric.terms import Rotation, Term
-from ..discretisation.circumcentric.terms.base import Terms
-from ..discretisation.circumcentric.transport import TRANSPORTS, Transport
+from ..discretisation.circumcentric.scheme import Circumcentric
+from ..discretisation.circumcentric.transport import Transport
+from ..discretisation.inputs import Field
+from ..discretisation.interface import Discretisation, Step
 from ..mesh.grid import Grid
-from ..parallel import raising_together
-from ..physics.lagrangians import Lagrangian
+from ..parallel import raising_together, reduce
+from ..physics.lagrangians import Lagrangian, recognise_boussinesq
+from ..physics.problem import Problem
 from ..physics.state import CROSS, FLUX, THETA, State
+from ..physics.terms import Term
 from ..solvers import petsc
 from ..solvers.options import checked_options
-from .system import System
+from .ranges import Ranges
 
-_SCHEMES = {"balanced": "filtered", "centred": "centred"}
-# Where cells turn over at less than so many times N, buoyancy rules and upwinding fades out.
-_SLOW = 2.0
 _TAKEN_NAMES = {FLUX, THETA, CROSS, "theta_perturbation", "velocity", "pressure", "vorticity"}
 _TAKEN_NAMES |= {"buoyancy", "time", "x", "z", "u", "w"}
 
@@ -51,6 +47,12 @@ class Model(ABC):
     Attributes:
         operators: The discrete operators as PETSc matrices.
         ksp: The pressure solver.
+
+    Example:
+        >>> model = vi.PseudoIncompressible(grid, background, tracers=["smoke"])
+        >>> model.set(velocity=(10.0, 0.0), tracers={"smoke": lambda x: 1.0 * (x[1] < 500)})
+        >>> model.cell_values("velocity").shape == grid.centres.shape
+        True
     """
 
     def __init__(
@@ -66,35 +68,29 @@ class Model(ABC):
     ) -> None:
         checks.instance("grid", grid, Grid, "Wrap a DOLFINx mesh in Grid(mesh).")
         checks.instance("background", background, Background, "Wrap profiles in Background(...).")
-        self.grid, self.background = grid, background
-        self.scheme = checks.one_of("scheme", scheme, _SCHEMES)
-        transport = transport or _SCHEMES[scheme]
-        if not (isinstance(transport, type) and issubclass(transport, Transport)):
-            transport = TRANSPORTS[checks.one_of("transport", transport, TRANSPORTS)]
+        self.grid, self.background, self.scheme = grid, background, scheme
         terms = [terms] if isinstance(terms, Term) else list(terms)
         for term in terms:
             checks.instance("Each of terms", term, Term, "An example is Viscosity(75.0).")
-        self._tracers = _tracer_names(tracers)
+        names = tuple(_tracer_names(tracers))
         options = checked_options(petsc_options, "ksp|pc|mat|mg|sub|redundant", "Simulation")
         with raising_together(grid.comm):
             background.check(*grid.bounds[:, -1])
-        warn_if_unfit(grid)
 
-        lagrangian = self.lagrangian()
-        self.operators = Operators(
-            grid,
-            lagrangian.weight,
-            balanced=scheme == "balanced",
-            slow_rate=lambda z: _SLOW * np.abs(background.buoyancy_frequency_squared(z)) ** 0.5,
-        )
-        rotations = [term.coriolis for term in terms if isinstance(term, Rotation)]
-        coriolis = sum(rotations) if rotations else None
-        equations = Equations(
-            self.operators, lagrangian, background, transport, coriolis, self._tracers
-        )
-        self._system = System(equations, Terms(terms, self.operators, background), options)
-        self.ksp: PETSc.KSP = self._system.projection.ksp
-        self._description = {"transport": transport.__name__.lower(), "terms": [*map(repr, terms)]}
+        lagrangian = recognise_boussinesq(self.lagrangian(), background.g, grid.bounds[:, -1])
+        self._problem = Problem(background, lagrangian, tuple(terms), names)
+        self._units, self._term_descriptions = self._problem.units, [*map(repr, terms)]
+        discretisation = Circumcentric(grid, self._problem, scheme, transport, options)
+        self.operators: Operators = discretisation.operators
+        self.ksp: PETSc.KSP = discretisation.ksp
+
+        # For steppers, checkpoints and particles, with `accept`, `export_state` and `import_state`.
+        self.discretisation: Discretisation = discretisation
+        self.state = discretisation.state_of_rest()  # Its arrays are replaced, never written to.
+        self.edits = 0  # How often the state was replaced by other means than a step
+        self.ranges = Ranges(discretisation)
+        self._time, self._energy_offset, self._work = 0.0, 0.0, np.zeros(len(terms))
+        self._functions: dict[str, dolfinx.fem.Function] = {}
 
     @abstractmethod
     def lagrangian(self) -> Lagrangian:
@@ -129,30 +125,29 @@ class Model(ABC):
                 if THETA in changes:
                     raise ValueError(f"Give only one of {', '.join(thermal)}.")
                 changes[THETA] = self._perturbation(name, field)
-        if cross_velocity is not None:
-            if CROSS not in self.field_names:
-                raise ValueError("cross_velocity needs a model with terms=[Rotation(f)].")
-            changes[CROSS] = inputs.cell_values(self.grid, CROSS, cross_velocity)
+        if cross_velocity is not None and CROSS not in self.field_names:
+            raise ValueError("cross_velocity needs a model with terms=[Rotation(f)].")
         for name, field in (tracers or {}).items():
-            if name not in self._tracers:
+            if name not in self._problem.tracers:
                 raise ValueError(f"There is no tracer {name!r}. Give the model tracers=[{name!r}].")
-            changes[name] = inputs.cell_values(self.grid, name, field)
-        if velocity is not None:
-            changes[FLUX] = inputs.facet_fluxes(self.operators, "velocity", velocity)
-            self._system.projection.project(changes[FLUX])
-        self._system.replace(changes)
+            changes[name] = self.discretisation.interpolate(name, field)
+        state = self.discretisation.with_fields(self.state, changes, velocity, cross_velocity)
+        self.ranges.check(now=True)
+        if THETA in changes:
+            self._energy_offset = 0.0
+        self._replace(state, changes)
 
     def _perturbation(self, name: str, field: Field) -> np.ndarray:
-        rest, lagrangian = self._system.equations.rest, self._system.equations.lagrangian
+        rest, theta0 = self.discretisation.rest, self._problem.lagrangian.theta0
         if name not in self.field_names:
             raise ValueError(f"Only the Boussinesq model has {name}. Set theta instead.")
-        values = inputs.cell_values(self.grid, name, field)
-        if name == "buoyancy":
-            values = lagrangian.datum * (1 + values / self.background.g)
+        values = self.discretisation.interpolate(name, field)
+        if theta0 and name == "buoyancy":
+            values = theta0 * (1 + values / self.background.g)
         if name != "theta_perturbation":
             values = values - rest
         with raising_together(self.grid.comm):
-            if not lagrangian.datum and (rest + values <= 0).any():
+            if not theta0 and (rest + values <= 0).any():
                 raise ValueError(
                     f"theta must be positive, but falls to {(rest + values).min():g}. It is the "
                     "whole potential temperature; set theta_perturbation to give a departure."
@@ -162,11 +157,11 @@ class Model(ABC):
     @property
     def time(self) -> float:
         """The time of the state. Every simulation of this model goes on from it."""
-        return self._system.time
+        return self._time
 
     @time.setter
     def time(self, time: float) -> None:
-        self._system.time = checks.finite("time", time)
+        self._time = checks.finite("time", time)
 
     @property
     def theta(self) -> dolfinx.fem.Function:
@@ -191,63 +186,111 @@ class Model(ABC):
     @property
     def flux(self) -> PETSc.Vec:
         """A copy of the weighted fluxes F, on which `operators` act."""
-        own = self._system.state[FLUX][: self.grid.patch.facets.owned]
+        own = self.state[FLUX][: self.operators.patch.facets.owned]
         return petsc.vector(self.grid.comm, own.copy())
 
     @property
     def field_names(self) -> tuple[str, ...]:
         """The names that `function`, `cell_values` and the writers take."""
-        return tuple(self._system.units)
+        return tuple(self._units)
 
     def function(self, name: str) -> dolfinx.fem.Function:
         """Return a field as a Function that follows the run. Change it only through `set`."""
-        return self._system.functions[checks.one_of("name", name, self.field_names)]
+        if checks.one_of("name", name, self.field_names) not in self._functions:
+            function = dolfinx.fem.Function(self.discretisation.function_space(name), name=name)
+            self._fill({name: function})
+            self._functions[name] = function
+        return self._functions[name]
 
     def cell_values(self, name: str) -> np.ndarray:
         """Return a copy of a field at `grid.centres`."""
-        return self._system.cell_values(checks.one_of("name", name, self.field_names))
+        checks.one_of("name", name, self.field_names)
+        return self.discretisation.cell_values(name, self.state, self.time)
 
     def units(self, name: str) -> str:
         """Return the unit of a field, if the model was set up in SI units."""
-        return self._system.units[checks.one_of("name", name, self.field_names)]
+        return self._units[checks.one_of("name", name, self.field_names)]
 
     def energy(self) -> float:
         """Return the scheme's invariant: kinetic plus available potential energy.
 
         For the paper's scheme it includes the potential energy of the background.
         """
-        return self._system.totals()["energy"]
+        return self._totals()["energy"]
 
     def kinetic_energy(self) -> float:
         """Return the kinetic energy."""
-        return self._system.totals()["kinetic_energy"]
+        return self._totals()["kinetic_energy"]
 
     def mass(self) -> float:
         """Return ∫ σ θ, which the paper calls mass."""
-        return self._system.totals()["mass"]
+        return self._totals()["mass"]
 
     def courant(self, dt: float) -> float:
         """Return the largest part of a cell's content that flows out of it in `dt`."""
-        return dt * diagnostics.turnover_rates(self._system.equations, self._system.state)[1]
+        return dt * self.discretisation.divergence_and_courant_rate(self.state)[1]
 
     def diagnostics(self) -> dict[str, float]:
         """Return energy, kinetic energy, mass, the largest |div(σu)/σ|, and the work of terms.
 
         `energy − work` stays constant.
         """
-        system = self._system
-        divergence, _ = diagnostics.turnover_rates(system.equations, system.state)
-        figures = system.totals() | {"divergence": divergence}
-        if system.terms:
-            work = system.terms.total_work()
+        divergence, _ = self.discretisation.divergence_and_courant_rate(self.state)
+        figures = self._totals() | {"divergence": divergence}
+        if self._problem.terms:
+            work = self._total_work()
             figures |= {"work": sum(work.values()), **work}
         return figures
 
     def settings(self) -> dict[str, Any]:
         """Return what was chosen for this model, as it is stored with results."""
         constants = {"g": self.background.g, "cp": self.background.cp}
-        choices = {"model": type(self).__name__, "scheme": self.scheme, **self._description}
-        return choices | constants | {"tracers": list(self._tracers)}
+        choices = {"model": type(self).__name__, **self.discretisation.choices}
+        terms, tracers = list(self._term_descriptions), list(self._problem.tracers)
+        return choices | {"terms": terms, **constants, "tracers": tracers}
+
+    def accept(self, step: Step, dt: float) -> None:
+        """Take the result of a step. For steppers."""
+        self.state, self._time = step.state, self._time + dt
+        self._work += step.work
+        self._energy_offset += step.energy_shift
+        self.ranges.record(self._time, step, dt)
+        self._fill(self._functions)
+
+    def export_state(self) -> tuple[dict[str, np.ndarray], dict[str, float]]:
+        """Return the state by own cell, and global numbers such as the work. For checkpoints."""
+        arrays, scalars = self.discretisation.export_state(self.state)
+        return arrays, scalars | {"energy_offset": self._energy_offset} | self._total_work()
+
+    def import_state(self, arrays: dict[str, np.ndarray], scalars: dict[str, float]) -> None:
+        """Take what `export_state` gave, on any number of ranks."""
+        state = self.discretisation.import_state(arrays, scalars)
+        work = [scalars.get(f"work_{name}", 0.0) for name in self._problem.term_names]
+        saved_work = sum(value for name, value in scalars.items() if name.startswith("work_"))
+        # What a term that is now gone had added stays out of the budget, so that it still closes.
+        self._energy_offset = scalars["energy_offset"] - (saved_work - sum(work))
+        self._work[:] = work if self.grid.comm.rank == 0 else np.zeros(len(work))
+        self._replace(state, state)
+
+    def _replace(self, state: State, changes: State) -> None:
+        self.state, self.edits = state, self.edits + 1
+        self.ranges.start(changes)
+        self._fill(self._functions)
+
+    def _fill(self, functions: dict[str, dolfinx.fem.Function]) -> None:
+        """Only Functions that were asked for are kept up to date, so the others cost nothing."""
+        for name, function in functions.items():
+            values = self.discretisation.function_values(name, self.state, self.time)
+            function.x.array[: values.size] = values.ravel()
+            function.x.scatter_forward()
+
+    def _totals(self) -> dict[str, float]:
+        totals = self.discretisation.totals(self.state)
+        return totals | {"energy": totals["energy"] + self._energy_offset}
+
+    def _total_work(self) -> dict[str, float]:
+        totals = zip(self._problem.term_names, reduce(self.grid.comm, self._work), strict=True)
+        return {f"work_{name}": float(work) for name, work in totals}
 
     def __repr__(self) -> str:
         chosen = self.settings()

@@ -1,4 +1,4 @@
-"""The Kelvin–Noether circulation theorem, the paper's (KN1), on a loop of particles."""
+"""The Kelvin–Noether circulation theorem, from the paper's §3, on a loop of particles."""
 
 from __future__ import annotations
 
@@ -26,6 +26,11 @@ class MaterialLoop(Particles):
             ranks. The last is joined to the first.
         round_channel: Whether the curve runs once round a periodic channel, so that the last
             point is joined to the first one period on.
+
+    Example:
+        >>> corners = [(500.0, 250.0), (700.0, 250.0), (600.0, 400.0)]
+        >>> vi.MaterialLoop(vi.Anelastic(grid, background), corners).circulation()
+        0.0
     """
 
     def __init__(
@@ -35,7 +40,7 @@ class MaterialLoop(Particles):
         if len(self) < 3:
             raise ValueError(f"A loop needs at least 3 points, not {len(self)}.")
         self._closure = _closure(self.positions(), model.grid.period, round_channel)
-        self._coriolis = model._system.equations.coriolis
+        self._coriolis = model.discretisation.problem.coriolis
         self._integrated_source = 0.0
 
     def circulation(self) -> float:
@@ -81,13 +86,13 @@ class MaterialLoop(Particles):
         would bury a weak signal in its error of quadrature.
         """
         model, (x, z), (u, w) = self._model, self._swarm.positions().T, velocities.T
-        lagrangian = model._system.equations.lagrangian
+        lagrangian = model.discretisation.problem.lagrangian
         rest, perturbation = model.background.theta(z), self._own_values("theta_perturbation")
         r = lagrangian.inertia(rest + perturbation)
-        lift = lagrangian.lift_perturbation(rest, perturbation)
+        buoyant = lagrangian.buoyant_perturbation(rest, perturbation)
         coriolis = self._coriolis * self._own_values(CROSS) if self._coriolis else 0.0
         geopotential, kinetic = lagrangian.geopotential(z), (u * u + w * w) / 2
-        pairs = [(r * u, x), (r * w, z), (r * coriolis, x), (lift, geopotential), (r, kinetic)]
+        pairs = [(r * u, x), (r * w, z), (r * coriolis, x), (buoyant, geopotential), (r, kinetic)]
         closures = np.array([1, 0, 1, 0, 0]) * self._closure
         parts = self._line_integrals(np.transpose(pairs), closures)
         return float(parts[:2].sum()), float(parts[2:].sum())

@@ -9,14 +9,13 @@ import numpy as np
 from numpy import ndarray
 
 from .. import checks
+from ..discretisation.interface import Interpolant
 from ..model.model import Model
 from ..parallel import raising_together, reduce
-from ..physics.state import FLUX, THETA
 from ..simulation import CheckpointError
 from ..simulation.callbacks import Rows
 from ..simulation.origin import History, Origin, history_of
 from ..simulation.schedules import EverySteps
-from .interpolation import Interpolation
 from .swarm import Swarm
 
 if TYPE_CHECKING:
@@ -32,6 +31,10 @@ class Particles:
         model: The flow.
         points: Where they start, as pairs (x, z); the same on all ranks. A point on curved ground,
             just outside the mesh's straight facets, starts at the nearest place on them.
+
+    Example:
+        >>> vi.Particles(vi.Anelastic(grid, background), [(500.0, 250.0)]).positions()
+        array([[500., 250.]])
     """
 
     def __init__(self, model: Model, points: np.typing.ArrayLike) -> None:
@@ -42,7 +45,6 @@ class Particles:
         if len(set(self._comm.allgather(zlib.crc32(array.tobytes())))) > 1:
             raise ValueError("points differs between ranks. Give all ranks the same; seed any RNG.")
         self._swarm = Swarm(model.grid, array)
-        self._interpolation = Interpolation(model.operators)
         self._simulation: Simulation | None = None
         self._moment: tuple[Origin, int] | None = None
         # How many steps the model had taken in its history when the particles last kept up.
@@ -129,30 +131,17 @@ class Particles:
 
     def _advance(self, dt: float) -> None:
         """Heun's method: a step with the old velocity, corrected by the new one where it ends."""
-        swarm, flow = self._swarm, self._vertex_velocity()
+        swarm, flow = self._swarm, self._field("velocity")
         swarm.own["carried"] = swarm.positions() + dt / 2 * self._velocities
         swarm.move(dt * self._velocities)
-        swarm.move(swarm.own["carried"] + dt / 2 * swarm.interpolate(flow) - swarm.positions())
-        self._velocities = swarm.interpolate(flow)
+        swarm.move(swarm.own["carried"] + dt / 2 * swarm.sample(flow) - swarm.positions())
+        self._velocities = swarm.sample(flow)
 
-    def _vertex_velocity(self) -> ndarray:
-        return self._interpolation.velocity(self._model._system.state[FLUX])
+    def _field(self, name: str) -> Interpolant:
+        return self._model.discretisation.interpolant(name, self._model.state, self._model.time)
 
     def _own_values(self, name: str) -> ndarray:
-        model, swarm = self._model, self._swarm
-        if name == "velocity":
-            return swarm.interpolate(self._vertex_velocity())
-        if name not in ("theta", "buoyancy"):
-            state = model._system.state
-            values = state.get(THETA if name == "theta_perturbation" else name)
-            if values is None:
-                values = model.grid.patch.cells.extended(model.cell_values(name))
-            return swarm.interpolate(self._interpolation.scalar(values))
-        # The background is known at every height, so only the departure from it is interpolated.
-        rest = model.background.theta(swarm.own["place"][:, -1])
-        theta = rest + self._own_values("theta_perturbation")
-        theta0 = model._system.equations.lagrangian.datum
-        return theta if name == "theta" else model.background.g * (theta / theta0 - 1)
+        return self._swarm.sample(self._field(name))
 
 
 def _checked(points: np.typing.ArrayLike) -> ndarray:

@@ -6,11 +6,12 @@ import numpy as np
 from numpy import ndarray
 
 from ..compiled import kernel
+from ..discretisation.circumcentric.geometry import corner_weights, seam_shifts
+from ..discretisation.interface import Interpolant
 from ..mesh.grid import Grid
 from ..mesh.ground import settle
 from ..parallel import Route, reduce
 from ..simulation.blocks import Layout, route_to_blocks
-from .geometry import corner_weights, seam_shifts
 
 # A path that runs along a side to within this part of its length does not cross it.
 _GRAZING = 1e-13
@@ -72,11 +73,9 @@ class Swarm:
         """The cells of this rank's points, by their numbers in the input. Not collective."""
         return self._grid.cell_ids[self.own["cell"]]
 
-    def interpolate(self, vertex_values: ndarray) -> ndarray:
-        """A continuous field at this rank's points. Not collective."""
-        cells = self.own["cell"]
-        weights = corner_weights(self._patch.corners[cells], self.own["place"])
-        return np.einsum("pc,pc...->p...", weights, vertex_values[self._patch.cell_vertices[cells]])
+    def sample(self, field: Interpolant) -> ndarray:
+        """A field at this rank's points. Not collective."""
+        return field(self.own["cell"], self.own["place"])
 
     def move(self, displacements: ndarray) -> None:
         """Move this rank's points in straight lines, of any length, which slide along walls."""

@@ -184,7 +184,7 @@ class Simulation:
         """
         self._refuse_while_running("restore")
         saved = Simulation.read_checkpoint(user_path(path), self.model, self.settings())
-        self.model._system.import_state(saved.arrays, saved.scalars)
+        self.model.import_state(saved.arrays, saved.scalars)
         self.model.time = saved.time
         self._clock = Clock(self.dt, saved.time, saved.steps)
         self._history, self._present_origin = history_of(self.model, restored=True), saved.origin
@@ -239,7 +239,7 @@ class Simulation:
                 watch.run(step)
                 self._save(watch)
         self._save(watch, ending=True)
-        self.model._system.ranges.check(now=True)
+        self.model.ranges.check(now=True)
         if watch.stop > Stop.REQUEST:
             saved = any(entry.is_checkpoint for entry in self.callbacks.entries)
             outcome = "The checkpoint is saved." if saved else "No Checkpoint was added."

@@ -13,7 +13,7 @@ from petsc4py import PETSc
 
 from ..compiled import kernel
 from ..mesh.halo import Halo, update_together
-from ..parallel import reduce
+from ..parallel import private, reduce
 from ..physics.state import State
 from . import petsc
 from .linear import LinearSolveError, describe_failure
@@ -62,10 +62,15 @@ class NotConverged(Exception):
 
 @dataclass
 class Unknown:
-    """A field to solve for. Times `scale`, all fields have the same unit."""
+    """A field to solve for.
 
-    halo: Halo
+    Attributes:
+        scale: Times this, all fields have the same unit. It has the shape of the rank's own values.
+        halo: If the field's array goes on with copies of other ranks' values, their layout.
+    """
+
     scale: ndarray
+    halo: Halo | None = None
 
 
 class FixedPoint:
@@ -80,25 +85,30 @@ class FixedPoint:
     slow. A step that fails with both gets a last try with Newton's method.
 
     Args:
-        unknowns: The fields, by name.
+        comm, unknowns: The ranks, and the fields by name.
         prefix, options: For the SNES, in each of its methods. If `options` choose its type or its
             iteration limit, no other method is tried.
         rtol: The default `snes_rtol`.
         noise: A residual that round-off in the background may cause.
+
+    Attributes:
+        evaluations: Counts the calls of g. The caller may set it back.
     """
 
     def __init__(
         self,
+        comm: MPI.Intracomm,
         unknowns: dict[str, Unknown],
         prefix: str,
         options: petsc.Options,
         rtol: float,
         noise: float,
     ) -> None:
-        self._unknowns, self._prefix, self._noise = unknowns, prefix, noise
+        self._comm, self._prefix, self._noise = private(comm), prefix, noise
+        self._scales = {name: unknown.scale.ravel() for name, unknown in unknowns.items()}
+        self._halos = {name: unknown.halo for name, unknown in unknowns.items() if unknown.halo}
         self._tolerances = {**TOLERANCES, "snes_rtol": rtol}
-        self._comm = next(iter(unknowns.values())).halo.comm
-        ends = np.cumsum([0, *(unknown.halo.owned for unknown in unknowns.values())])
+        ends = np.cumsum([0, *map(len, self._scales.values())])
         self._parts = {name: slice(ends[k], ends[k + 1]) for k, name in enumerate(unknowns)}
         self._increment, self._residual = np.zeros(ends[-1]), np.zeros(ends[-1])
         self._increment_vec = petsc.vector(self._comm, self._increment)
@@ -171,7 +181,7 @@ class FixedPoint:
             NotConverged: If there is none to be found.
             LinearSolveError: If `improve` raises it.
         """
-        self._old, self._improve, self.evaluations = old, improve, 0
+        self._old, self._improve = old, improve
         try:
             self._search(guess)
         finally:
@@ -204,8 +214,8 @@ class FixedPoint:
             self._predictor.predict(self._increment)
             return self._predictor.last_size
         for name, part in self._parts.items():
-            scale = self._unknowns[name].scale
-            np.multiply(scale, guess[name][: len(scale)], out=self._increment[part])
+            scale = self._scales[name]
+            np.multiply(scale, guess[name].ravel()[: len(scale)], out=self._increment[part])
         return float(reduce(self._comm, self._increment @ self._increment)) ** 0.5
 
     def _run(self, snes: PETSc.SNES, increment: float) -> int:
@@ -234,7 +244,7 @@ class FixedPoint:
         """The least residual to hope for. The state is measured again once it may have doubled."""
         self._drift += increment
         if self._drift > self._state_size:
-            scaled = [u.scale * self._old[n][: len(u.scale)] for n, u in self._unknowns.items()]
+            scaled = [s * self._old[name].ravel()[: len(s)] for name, s in self._scales.items()]
             self._state_size = float(reduce(self._comm, sum(x @ x for x in scaled))) ** 0.5
             self._drift = 0.0
         return _ROUND_OFF * self._state_size + self._noise + 1e-150
@@ -242,8 +252,8 @@ class FixedPoint:
     def _evaluate(self, _: PETSc.SNES, increment: PETSc.Vec, residual: PETSc.Vec) -> None:
         x, r, old = increment.array_r, residual.array_w, self._old
         guess = {
-            name: _unpack(old[name], unknown.scale, x[self._parts[name]])
-            for name, unknown in self._unknowns.items()
+            name: _unpack(old[name].ravel(), scale, x[self._parts[name]]).reshape(old[name].shape)
+            for name, scale in self._scales.items()
         }
         self._exchange(guess)
         try:
@@ -253,11 +263,11 @@ class FixedPoint:
             self._failure, r[:] = failure.with_traceback(None), np.nan
             return
         for name, part in self._parts.items():
-            _difference(old[name], self._unknowns[name].scale, x[part], new[name], r[part])
+            _difference(old[name].ravel(), self._scales[name], x[part], new[name].ravel(), r[part])
         self.evaluations += 1
 
     def _exchange(self, state: State) -> None:
-        update_together(*((unknown.halo, state[name]) for name, unknown in self._unknowns.items()))
+        update_together(*((halo, state[name]) for name, halo in self._halos.items()))
 
 
 def _unchanged(state: State) -> State:

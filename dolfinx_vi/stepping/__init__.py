@@ -1,4 +1,4 @@
-"""Time steppers and the nonlinear solver behind them."""
+"""Time steppers, written against the interface of discretisations alone."""
 
 from __future__ import annotations
 
@@ -6,11 +6,10 @@ from .. import checks
 from ..model.model import Model
 from ..solvers import petsc
 from ..solvers.options import checked_options
-from .cayley import Cayley
-from .midpoint import Midpoint
+from .implicit import Cayley, Midpoint
 from .stepper import StepError, Stepper
 
-STEPPERS: dict[str, type[Stepper]] = {"midpoint": Midpoint, "cayley": Cayley}
+STEPPERS = {"midpoint": Midpoint, "cayley": Cayley}
 
 __all__ = ["StepError", "Stepper", "make_stepper"]
 

@@ -102,10 +102,10 @@ def test_upwind_transport_keeps_a_front_within_bounds(grid):
 def test_the_force_is_the_adjoint_of_the_transport(seed, kind, profile):
     grid, random = vi.channel(1, 1, 6, 5, jitter=0.3, seed=seed), np.random.default_rng(seed)
     model = vi.PseudoIncompressible(grid, PROFILES[profile], transport=kind)
-    transport, masses = model._system.equations.transports["theta"], model.operators.masses
+    transport, masses = model.discretisation.equations.transports["theta"], model.operators.masses
     values, conjugate = random.normal(size=(2, grid.num_cells))
     flux = random.normal(size=grid.patch.facets.size)
-    model._system.projection.project(flux)
+    model.discretisation.projection.project(flux)
     transport.begin_step(values, flux)
     transport.evaluate_at(values, flux, conjugate)
     change = masses * transport.tendency(flux)

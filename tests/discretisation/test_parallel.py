@@ -111,7 +111,7 @@ def test_errors_reach_all_ranks():
     assert model.energy() == before
 
     if comm.rank == 0:
-        model._system.state["theta"][0] = np.nan
+        model.state["theta"][0] = np.nan
     with pytest.raises(vi.StepError, match="NaN"):
         vi.Simulation(model, 0.1, progress=False).run(model.time + 1)
 

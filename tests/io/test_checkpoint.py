@@ -88,9 +88,9 @@ def test_a_damaged_or_newer_file_is_refused_by_name(checkpoint, tmp_path):
 
 def test_a_state_with_a_nan_never_replaces_a_good_one(tmp_path):
     def spoil(simulation):
-        arrays, scalars = simulation.model._system.export_state()
+        arrays, scalars = simulation.model.export_state()
         arrays["theta"][3] = np.nan
-        simulation.model._system.import_state(arrays, scalars)
+        simulation.model.import_state(arrays, scalars)
 
     simulation = simulate()
     simulation.add(Checkpoint(tmp_path / "state.h5"))

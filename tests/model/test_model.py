@@ -222,7 +222,7 @@ def test_the_options_database_reaches_the_solvers_under_their_prefixes(grid):
 def test_a_dropped_model_is_freed(grid):
     simulation = vi.Simulation(stirred(grid), 0.1, progress=False)
     simulation.run(0.2)
-    system = weakref.ref(simulation.model._system)
+    system = weakref.ref(simulation.model.discretisation)
     del simulation
     gc.collect()
     assert system() is None

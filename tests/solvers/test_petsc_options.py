@@ -145,7 +145,7 @@ def test_an_inexact_solver_projects_to_round_off_or_says_that_it_cannot(grid):
 
 def test_a_nan_in_the_flow_is_not_blamed_on_the_ksp(grid):
     model = warm(grid, {"pc_type": "gamg"})
-    model._system.state["theta"][0] = np.nan
+    model.state["theta"][0] = np.nan
     with pytest.raises(vi.StepError, match="met a NaN") as raised:
         vi.Simulation(model, 0.1, progress=False).run(0.1)
     assert "KSP" not in str(raised.value)

@@ -51,7 +51,7 @@ def test_the_cayley_guess_is_the_cayley_transform():
     element = model.operators.lie_algebra_element(model.flux).convert("dense").getDenseArray()
     theta, identity = model.cell_values("theta"), np.eye(len(element))
     carried = np.linalg.solve(identity - dt / 2 * element, theta + dt / 2 * element @ theta)
-    state, transport = model._system.state, model._system.equations.transports["theta"]
+    state, transport = model.state, model.discretisation.equations.transports["theta"]
     change = transport.guess_change(state["theta"], state["flux"], dt)
     np.testing.assert_allclose(change, carried - theta, atol=1e-8 * np.abs(change).max())
 

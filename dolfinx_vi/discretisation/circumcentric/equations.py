@@ -1,118 +1,116 @@
-"""The semi-discrete equations of any Lagrangian, in the pieces that the steppers combine."""
+"""The semi-discrete equations of any Lagrangian, in the pieces that the steps combine."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Self
 
 import numpy as np
 from numpy import ndarray
 
-from ...background.background import Background
 from ...compiled import kernel
-from ...parallel import reduce
-from ...physics.lagrangians import Lagrangian
-from ...physics.state import CROSS, FLUX, THETA, State, halfway
+from ...physics.problem import Problem
+from ...physics.state import CROSS, FLUX, THETA, State
+from .kernels import halfway
 from .operators import Operators
 from .potential import Potential
 from .transport import Transport
-from .transport.resting import Resting
+
+# A field's rate of change, as a linear function of the flux that carries it.
+type Tendency = Callable[[ndarray], ndarray]
 
 
-class Equations:
-    """dΘ/dt = T F and dm/dt = V + Tᵀ W λ − G P, for the momentum m = avg(r) H F. Collective.
+class Equations(ABC):
+    """dΘ/dt = T F and dm/dt = V + Tᵀ W λ − G P, with D F = 0. Collective.
 
-    Where the inertia r varies, the paper takes the vorticity of m. The balanced scheme takes
-    that of the velocity, avg(r) H dF/dt = r V + ..., in which a uniform wind has none. The two
-    differ in the sign of k in λ, and both conserve the same energy.
+    These are the discrete Euler–Poincaré equations of the paper's §4. Θ is θ in the cells, T its
+    transport, and λ = δℓ/δΘ its conjugate. m = avg(r) H F is the momentum, for the Lagrangian's
+    inertia r; V is the vortex force and P the multiplier of the constraint. `Operators` defines
+    the rest. `PaperEquations` and `BalancedEquations` fill in what tells the schemes apart.
 
     Attributes:
+        rest: θ̄ in the cells.
+        rest_cell_inertia, rest_inertia: r and avg(r) H at rest.
         active: The fields on cells that exert a force.
         transports: The transport of each field on cells.
-        plain_transport: That of θ, without the correction that keeps rest.
-        rest_inertia: avg(r) H at rest.
+        overshoot: Chooses the Casimir; see `Potential`.
     """
 
-    def __init__(
-        self,
-        operators: Operators,
-        lagrangian: Lagrangian,
-        background: Background,
-        transport: type[Transport],
-        coriolis: float | None,
-        tracers: Sequence[str],
-    ) -> None:
-        self.operators, self.lagrangian, self.background = operators, lagrangian, background
-        self.patch, self._grid = operators.patch, operators.grid
-        self.coriolis = coriolis
-        self.heights = self._grid.dual.centres[:, -1].copy()
-        self.rest = background.theta(self.heights)
-        self.rest_cell_inertia = lagrangian.inertia(self.rest)
+    operators_type: type[Operators]
+    default_transport: type[Transport]
+
+    def __init__(self, operators: Operators, problem: Problem, transport: type[Transport]) -> None:
+        self.operators, self.patch, self.problem = operators, operators.patch, problem
+        self.lagrangian, self.background = problem.lagrangian, problem.background
+        self.heights = operators.grid.dual.centres[:, -1].copy()
+        self.rest = self.background.theta(self.heights)
+        self.rest_cell_inertia = self.lagrangian.inertia(self.rest)
         self.rest_inertia = operators.facet_mean(self.rest_cell_inertia) * operators.star
         self._ones = np.ones_like(self.rest)
 
-        rises = {THETA: self._background_rises()}
-        if coriolis is not None:
-            # v + f x is carried unchanged, so f x is the background of v.
-            arms = self.patch.on_facets(self._grid.dual.arms()[..., 0])
-            rises[CROSS] = coriolis * arms * [1, -1]
-        self.active = list(rises)
-        rises |= {name: np.zeros_like(rises[THETA]) for name in tracers}
+        differences = {THETA: self._background_differences()}
+        if problem.coriolis is not None:
+            # v + f x is carried unchanged, so f x is the background of v. The Coriolis force is
+            # the adjoint of that transport, and so does no work.
+            arms = self.patch.on_facets(operators.grid.dual.arms()[..., 0])
+            differences[CROSS] = problem.coriolis * arms * [1, -1]
+        self.active = list(differences)
+        differences |= {name: np.zeros_like(differences[THETA]) for name in problem.tracers}
         self.transports = {
-            name: transport(operators, rise, self.rest_cell_inertia) for name, rise in rises.items()
+            name: transport(operators, values, self.rest_cell_inertia)
+            for name, values in differences.items()
         }
-        self.plain_transport = self.transports[THETA]
-        self.plain_transport.take_background(background.theta)
-        self._stratified = bool(reduce(self._grid.comm, rises[THETA].any()))
-        self.set_overshoot(0.0)
+        self._plain_transport = self.transports[THETA]
+        self._plain_transport.take_background(self.background.theta)
+        self.overshoot = 0.0
+        self.potential, self.transports[THETA] = self._potential_and_transport(0.0)
 
-    def _background_rises(self) -> ndarray:
-        first, second = self.rest[self.patch.facet_cells].T
-        if not self.operators.balanced:
-            return np.stack([(second - first) / 2] * 2, axis=1)
-        # The σ-weighted mean over the facet, with which a uniform wind carries nothing.
-        theta, weight = self.background.theta, self.operators.weight
-        base = theta(self._grid.bounds[0, -1])
-        excess = self._grid.dual.facet_means(lambda z: weight(z) * (theta(z) - base))
-        excess /= self.operators.facet_weights
-        return np.stack([excess - (first - base), (second - base) - excess], axis=1)
+    @abstractmethod
+    def _background_differences(self) -> ndarray:
+        """θ̄ on each facet less θ̄ in its first cell, and θ̄ in its second less θ̄ on the facet."""
 
-    def set_overshoot(self, overshoot: float) -> None:
-        """Choose the Casimir; see `Potential`. Collective."""
-        balanced = self.operators.balanced
-        self.overshoot = overshoot
-        self.potential = Potential(
-            self.lagrangian,
-            self.background,
-            self.heights,
-            self._grid.bounds[:, -1],
-            overshoot if balanced else None,
-        )
-        self.transports[THETA] = self.plain_transport
-        if balanced and self._stratified and not self.potential.complete:
-            rest = self.state_of_rest()
-            self.transports[THETA] = Resting(
-                self.plain_transport, self.conjugates(rest, rest)[THETA]
-            )
+    @abstractmethod
+    def _potential_and_transport(self, overshoot: float) -> tuple[Potential, Transport]:
+        """The potential energy for this `overshoot`, and the transport of θ that goes with it."""
 
-    def greatest_frequency(self) -> float:
-        """The greatest buoyancy frequency N of the background."""
-        bottom, top = self._grid.bounds[:, -1]
-        z = np.linspace(bottom, top, 1025)
-        theta = self.background.theta(z)
-        gradient = np.abs(np.diff(theta) / np.diff(z)) / (self.lagrangian.datum or theta[1:])
-        return float(np.sqrt(self.background.g * gradient.max()))
+    @abstractmethod
+    def _flux_squared(self, before: ndarray, after: ndarray) -> ndarray:
+        """What stands for F² in the kinetic energy k of λ, sign included."""
+
+    @abstractmethod
+    def energy(self, kinetic: ndarray, theta: ndarray) -> ndarray:
+        """The invariant per unit of weighted volume, from r k and θ′."""
+
+    @abstractmethod
+    def add_vortex_force(
+        self, flux: ndarray, cell_inertia: ndarray, inertia: ndarray, force: ndarray, part: float
+    ) -> None:
+        """Add `part` of V to `force`, given r and avg(r) H."""
+
+    def with_overshoot(self, overshoot: float) -> Self:
+        """Return these equations with another Casimir."""
+        other = copy.copy(self)
+        other.potential, transport = self._potential_and_transport(overshoot)
+        other.overshoot, other.transports = overshoot, self.transports | {THETA: transport}
+        return other
+
+    def _potential(self, overshoot: float | None) -> Potential:
+        span = self.operators.grid.bounds[:, -1]
+        return Potential(self.lagrangian, self.background, self.heights, span, overshoot)
 
     def state_of_rest(self) -> State:
-        """All zeros."""
+        """Return zero flux and zero perturbations."""
         cells = {name: np.zeros(self.patch.cells.size) for name in self.transports}
         return {FLUX: np.zeros(self.patch.facets.size), **cells}
 
     def cell_inertia(self, theta: ndarray) -> ndarray:
-        """r, for the perturbation `theta`."""
+        """Return the inertia r in each cell, for the perturbation `theta`."""
         return _reciprocal(self.rest, theta) if self.lagrangian.variable_inertia else self._ones
 
     def inertia(self, cell_inertia: ndarray) -> ndarray:
-        """avg(r) H, which turns flux into momentum."""
+        """Return avg(r) H, which turns flux into momentum."""
         if not self.lagrangian.variable_inertia:
             return self.rest_inertia
         inertia = self.operators.facet_mean(cell_inertia)
@@ -120,11 +118,10 @@ class Equations:
         return inertia
 
     def conjugates(self, before: State, after: State) -> State:
-        """λ = δℓ/δΘ for each active field, as a discrete gradient between two states."""
+        """Return λ = δℓ/δΘ for each active field, as a discrete gradient between two states."""
         kinetic = None
         if self.lagrangian.variable_inertia:
-            fluxes = (before[FLUX], after[FLUX])
-            kinetic = self.operators.kinetic(_flux_squared(*fluxes, self.operators.balanced))
+            kinetic = self.operators.kinetic(self._flux_squared(before[FLUX], after[FLUX]))
             if CROSS in self.active:
                 kinetic += (before[CROSS] ** 2 + after[CROSS] ** 2) / 4
         result = {THETA: self.potential.conjugate(before[THETA], after[THETA], kinetic)}
@@ -133,30 +130,28 @@ class Equations:
             result[CROSS] = -inertia * halfway(before[CROSS], after[CROSS])
         return result
 
-    def transport_force(self, state: State, conjugates: State) -> ndarray:
-        """Tᵀ W λ. Leaves the active transports evaluated at `state`."""
-        for name in self.active:
-            self.transports[name].evaluate_at(state[name], state[FLUX], conjugates[name])
+    # A `Transport` keeps what it was last told. Only the next three methods tell it anything, so
+    # a tendency that they return holds until the same field is transported again.
+
+    def begin_step(self, old: State) -> None:
+        """Fix the choices, such as upwind sides, that hold through the step from `old`."""
+        for name, transport in self.transports.items():
+            transport.begin_step(old[name], old[FLUX])
+
+    def transport(self, name: str, state: State, conjugate: ndarray | None = None) -> Tendency:
+        """Return T(Θ) for the field `name` of `state`."""
+        self.transports[name].evaluate_at(state[name], state[FLUX], conjugate)
+        return self.transports[name].tendency
+
+    def transport_active(
+        self, state: State, conjugates: State
+    ) -> tuple[dict[str, Tendency], ndarray]:
+        """Return T(Θ) for each active field, and the sum of their forces Tᵀ W λ."""
+        tendencies = {name: self.transport(name, state, conjugates[name]) for name in self.active}
         force = self.transports[THETA].force()
         if CROSS in self.active:
             force += self.transports[CROSS].force()
-        return force
-
-    def add_vortex_force(
-        self,
-        flux: ndarray,
-        cell_inertia: ndarray,
-        inertia: ndarray,
-        force: ndarray,
-        part: float = 1.0,
-    ) -> None:
-        """Add `part` of V."""
-        operators = self.operators
-        star, factors = (
-            (operators.star, cell_inertia) if operators.balanced else (inertia, self._ones)
-        )
-        zeta = operators.vertex_vorticity(star, flux)
-        operators.add_vortex_force(zeta, factors, flux, force, part)
+        return tendencies, force
 
     def momentum_residual(
         self,
@@ -167,10 +162,8 @@ class Equations:
         dt: float,
         force: ndarray,
     ) -> ndarray:
-        """The change of momentum between two time levels, less dt times `force`, in its place."""
-        if not self.operators.balanced and self.lagrangian.variable_inertia:
-            return _residual_of_m(inertia0, mean_inertia, flux0, flux1, dt, force)
-        return _residual_of_u(mean_inertia, flux0, flux1, dt, force)
+        """Return avg(r) H (F¹ − F⁰) − Δt `force`, in the place of `force`."""
+        return _residual(mean_inertia, flux0, flux1, dt, force)
 
 
 @kernel
@@ -182,28 +175,9 @@ def _reciprocal(rest: ndarray, perturbation: ndarray) -> ndarray:
 
 
 @kernel
-def _flux_squared(before: ndarray, after: ndarray, balanced: bool) -> ndarray:
-    """What stands for F² in the k of λ, sign included."""
-    result = np.empty(len(before))
-    for e in range(len(result)):
-        result[e] = (before[e] ** 2 + after[e] ** 2) / 2 if balanced else -before[e] * after[e]
-    return result
-
-
-@kernel
-def _residual_of_u(
+def _residual(
     inertia: ndarray, flux0: ndarray, flux1: ndarray, dt: float, force: ndarray
 ) -> ndarray:
     for e in range(len(force)):
         force[e] = inertia[e] * (flux1[e] - flux0[e]) - dt * force[e]
-    return force
-
-
-@kernel
-def _residual_of_m(
-    inertia0: ndarray, inertia: ndarray, flux0: ndarray, flux1: ndarray, dt: float, force: ndarray
-) -> ndarray:
-    for e in range(len(force)):
-        inertia1 = 2 * inertia[e] - inertia0[e]
-        force[e] = inertia1 * flux1[e] - inertia0[e] * flux0[e] - dt * force[e]
     return force

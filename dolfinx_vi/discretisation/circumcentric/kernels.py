@@ -60,21 +60,21 @@ def vorticity(ends: ndarray, inverse_areas: ndarray, star: ndarray, flux: ndarra
 
 
 @kernel
-def downstream_rise(
+def downstream_change(
     sides: tuple[int, ...],
     facets: ndarray,
     vertices: ndarray,
     signs: ndarray,
     masses: ndarray,
-    slow: ndarray,
+    fading_flux_squared: ndarray,
     zeta: ndarray,
     flux: ndarray,
 ) -> ndarray:
-    """How much ζ rises along the flow in each cell: about h û·∇ζ."""
+    """How much ζ changes along the flow in each cell: about h û·∇ζ."""
     rise, size = np.empty(len(facets)), np.empty(len(facets))
     for i in range(len(facets)):
-        # The slow flux and the term in ζ keep the direction smooth where the flow stagnates.
-        carried, squared = 0.0, slow[i] + 1e-300
+        # The fading flux and the term in ζ keep the direction smooth where the flow stagnates.
+        carried, squared = 0.0, fading_flux_squared[i] + 1e-300
         for s in range(len(sides)):
             outward, here = signs[i, s] * flux[facets[i, s]], zeta[vertices[i, s]]
             carried += outward * (here + zeta[vertices[i, (s + 1) % len(sides)]])
@@ -143,3 +143,20 @@ def apply_correction(
         flux[e] -= mobility[e] * (correction[cells[e, 1]] - correction[cells[e, 0]])
     for i in range(len(multiplier)):
         multiplier[i] += correction[i]
+
+
+@kernel
+def halfway(before: ndarray, after: ndarray) -> ndarray:
+    """The mean of two time levels."""
+    mean = np.empty(len(before))
+    for k in range(len(mean)):
+        mean[k] = (before[k] + after[k]) / 2
+    return mean
+
+
+@kernel
+def add_change(before: ndarray, dt: float, rate: ndarray) -> ndarray:
+    """The next time level, written over `rate`."""
+    for k in range(len(rate)):
+        rate[k] = before[k] + dt * rate[k]
+    return rate

@@ -2,22 +2,32 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
+from ...background.background import Background
 from ...mesh.grid import Grid
+from ...physics.terms import Term
 from ...solvers import petsc
 from . import kernels, stencils
-from .dual import SHORTEST_DUAL, Profile
+from .dual import Profile
 from .smoothing import Smoothing
+from .stencil_terms import discretise
 from .velocity import CellVelocity
 
+# Where cells turn over at less than so many times N, buoyancy rules and upwinding fades out.
+_FADING_RATE = 2.0
 
-class Operators:
+
+class Operators(ABC):
     """The algebra of fluxes F = σ f u·n for one weight σ(z).
+
+    A facet has the length f and the normal n, and h is the distance between the centres of its
+    cells. D sums fluxes out of a cell, and G = −Dᵀ takes differences across facets.
 
     The PETSc objects are built on first use, which is collective. Their cells and vertices are
     numbered as DOLFINx numbers them; their facets as in `model.flux`.
@@ -25,8 +35,7 @@ class Operators:
     Args:
         grid: The mesh.
         weight: σ.
-        balanced: False for the paper's flat operator and corner shares.
-        slow_rate: Upwinding fades out smoothly in cells that the flow turns over at a lower rate.
+        background: Gives the buoyancy frequency N.
 
     Attributes:
         masses: The weighted volumes W, on the patch like the other arrays.
@@ -34,26 +43,19 @@ class Operators:
         star: The diagonal Hodge star H.
         shares: The first cell's part in each facet's kinetic energy.
         vertex_areas: The areas of the dual cells.
+        fading_flux_squared: The square of the flux through a cell below which upwinding fades out.
     """
 
-    def __init__(self, grid: Grid, weight: Profile, *, balanced: bool, slow_rate: Profile) -> None:
-        self.grid, self.patch, self.weight, self.balanced = grid, grid.patch, weight, balanced
+    def __init__(self, grid: Grid, weight: Profile, background: Background) -> None:
+        self.grid, self.patch, self.weight = grid, grid.patch, weight
         patch, dual = grid.patch, grid.dual
         cell_weights = dual.cell_means(weight)
         self.masses = cell_weights * dual.volumes
-        self.slow_flux_squared = (self.masses * slow_rate(dual.centres[:, -1])) ** 2
+        frequency = np.abs(background.buoyancy_frequency_squared(dual.centres[:, -1])) ** 0.5
+        self.fading_flux_squared = (self.masses * (_FADING_RATE * frequency)) ** 2
         self.facet_weights = dual.facet_means(weight)
-        h, f, sides = dual.dual_lengths, dual.facet_lengths, len(patch.sides)
-        if balanced:
-            # With σ taken on the facet, a uniform wind has no vorticity on any mesh.
-            self.star = h / (f * self.facet_weights)
-            by_distance = np.clip(dual.distances[:, 0] / h, 0, 1)
-            self.shares = np.where(h > SHORTEST_DUAL * f, by_distance, 0.5)
-            corner_areas = np.repeat(dual.volumes[:, None] / sides, sides, axis=1)
-        else:
-            self.star = h / f * (1 / cell_weights)[patch.facet_cells].mean(axis=1)
-            self.shares = np.full(len(h), 0.5)
-            corner_areas = dual.corner_areas()
+        self.star, self.shares = self._star(cell_weights), self._shares()
+        corner_areas, sides = self._corner_areas(), len(patch.sides)
 
         inner = patch.inner_vertices
         self.vertex_areas = np.bincount(
@@ -64,7 +66,26 @@ class Operators:
         # A corner's two facets span a parallelogram: twice a triangle, or once a rectangle.
         self._corner_weights = corner_areas / ((2 if sides == 3 else 1) * self.masses[:, None])
         self._corner_weights *= patch.signs * np.roll(patch.signs, 1, axis=1)
-        self._no_shifts = np.zeros(patch.cells.size)
+
+    @abstractmethod
+    def _star(self, cell_weights: np.ndarray) -> np.ndarray:
+        """H, given the mean of σ over each cell."""
+
+    @abstractmethod
+    def _shares(self) -> np.ndarray:
+        """The first cell's part in a mean on each facet."""
+
+    @abstractmethod
+    def _corner_areas(self) -> np.ndarray:
+        """The area that each corner of each cell stands for in the vortex force."""
+
+    @abstractmethod
+    def _upstream_vorticity(self, zeta: np.ndarray, flux: np.ndarray) -> np.ndarray:
+        """By how much the vortex force shifts ζ in each cell. It does no work with any."""
+
+    def discretise(self, term: Term, background: Background) -> Term:
+        """Return the stencils of a built-in term. Collective."""
+        return discretise(term, self, background)
 
     @cached_property
     def volumes(self) -> PETSc.Mat:
@@ -109,7 +130,7 @@ class Operators:
         return petsc.matrix(self.grid.comm, rows, patch.facets.global_index, patch.facets.owned)
 
     def outflow(self, flux: np.ndarray) -> np.ndarray:
-        """D F."""
+        """D F: the net flux out of each cell."""
         return (self.patch.signs * flux[self.patch.cell_facets]).sum(axis=1)
 
     def facet_mean(self, values: np.ndarray) -> np.ndarray:
@@ -142,18 +163,9 @@ class Operators:
         force: np.ndarray,
         part: float = 1.0,
     ) -> None:
-        """Add `part` of V, which stands for −ζ × u, times a factor for each cell.
-
-        V does no work whatever ζ it is given. The balanced scheme uses that freedom to take the
-        grid-scale part of ζ from upstream, which damps noise in vorticity and keeps the energy.
-        """
-        patch = self.patch
+        """Add `part` of the vortex force V, which stands for −ζ × u, times a factor by cell."""
+        patch, shifts = self.patch, self._upstream_vorticity(zeta, flux)
         connectivity = (patch.sides, patch.cell_facets, patch.cell_vertices)
-        shifts = self._no_shifts
-        if self.balanced:
-            scales = (self.masses, self.slow_flux_squared)
-            rises = kernels.downstream_rise(*connectivity, patch.signs, *scales, zeta, flux)
-            shifts = self.smoothing.roughness(rises)
         weights = (self._corner_weights, cell_factors, part)
         kernels.add_vortex_force(*connectivity, *weights, zeta, shifts, flux, force)
 
@@ -165,6 +177,28 @@ class Operators:
     def cell_velocity(self, flux: np.ndarray) -> np.ndarray:
         """The velocity at the centre of each cell."""
         return self._cell_velocity(flux / self.facet_weights)
+
+    def facet_velocity(self, flux: np.ndarray) -> np.ndarray:
+        """The velocity on each facet: across it from its own flux, along it from its two cells."""
+        across, lengths = flux / self.facet_weights, self.grid.dual.facet_lengths
+        normals = self.dual_edges / self.grid.dual.dual_lengths[:, None]
+        # A second pass would reach past the patch from the cells next to this rank's own.
+        mean = self._cell_velocity(across, passes=1)[self.patch.facet_cells].mean(axis=1)
+        return mean + normals * (across / lengths - (mean * normals).sum(axis=1))[:, None]
+
+    def line_integrals(self, vectors: np.ndarray | None) -> np.ndarray | None:
+        """The integral along each dual edge of `vectors`, (axis, facet), if there are any."""
+        return None if vectors is None else np.einsum("xe,ex->e", vectors, self.dual_edges)
+
+    @cached_property
+    def dual_edges(self) -> np.ndarray:
+        """h n, (facet, axis)."""
+        return stencils.facet_normals(self.grid) * self.grid.dual.dual_lengths[:, None]
+
+    @cached_property
+    def facet_middles(self) -> np.ndarray:
+        """The middle of each facet, (facet, axis)."""
+        return self.patch.facet_ends().mean(axis=1)
 
     @cached_property
     def _cell_velocity(self) -> CellVelocity:

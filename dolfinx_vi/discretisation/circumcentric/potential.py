@@ -10,13 +10,20 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from mpi4py import MPI
 from numpy import ndarray
 
 from ...background.background import Background
 from ...compiled import kernel
+from ...parallel import reduce
 from ...physics.lagrangians import Lagrangian
 
+# Bins of the table of Z̄: many more than a mesh has levels.
 _BINS = 8192
+# The bits that a value in the table keeps: float64's 53, less what a sum over all bins takes.
+_TABLE_BITS = 38
+# θ may leave the background's range by this part of it before the Casimir is changed.
+_SMALL_OVERSHOOT = 1 / 32
 # A layer is weak if its gradient is below this part of the column's mean gradient.
 _WEAK = 0.1
 
@@ -58,12 +65,12 @@ class Potential:
         self._lagrangian = lagrangian
         self.rest = background.theta(heights)
         z = np.linspace(span[0], span[1], 2 * _BINS + 1)
-        lift = lagrangian.lift(background.theta(z))
+        buoyant = lagrangian.buoyant(background.theta(z))
         self._table = Table(np.zeros(2), np.zeros(2), 0.0)
         self.complete = False
-        if overshoot is not None and lift.max() > lift[0]:
-            self._table, self.complete = _tabulate(lift, lagrangian.geopotential(z), overshoot)
-        self._positions = (lagrangian.lift(self.rest) - lift[0]) * self._table.bins_per_unit
+        if overshoot is not None and buoyant.max() > buoyant[0]:
+            self._table, self.complete = _tabulate(buoyant, lagrangian.geopotential(z), overshoot)
+        self._positions = (lagrangian.buoyant(self.rest) - buoyant[0]) * self._table.bins_per_unit
         zero = np.zeros_like(heights)
         # Reading Z from the table makes λ vanish at rest to the last bit.
         self._geopotential = (
@@ -74,13 +81,13 @@ class Potential:
 
     def energy(self, perturbation: ndarray) -> ndarray:
         """Potential energy per unit of weighted volume, above that of rest."""
-        lift = self._lagrangian.lift_perturbation(self.rest, perturbation)
-        levels = _mean_levels(self._table, self._positions, np.zeros_like(lift), lift)
-        return lift * (levels - self._geopotential)
+        buoyant = self._lagrangian.buoyant_perturbation(self.rest, perturbation)
+        levels = _mean_levels(self._table, self._positions, np.zeros_like(buoyant), buoyant)
+        return buoyant * (levels - self._geopotential)
 
     def rest_energy(self) -> ndarray:
         """Potential energy of the background, as the paper counts it."""
-        return -self._geopotential * (self._lagrangian.lift(self.rest) - self._lagrangian.datum)
+        return -self._geopotential * (self._lagrangian.buoyant(self.rest) - self._lagrangian.datum)
 
     def conjugate(self, before: ndarray, after: ndarray, kinetic: ndarray | None) -> ndarray:
         """λ as a discrete gradient: λ (after − before) is exactly the energy released.
@@ -93,15 +100,29 @@ class Potential:
         return _conjugate_with_inertia(*column, self.rest, before, after, kinetic)
 
 
-def _tabulate(lift: ndarray, geopotential: ndarray, overshoot: float) -> tuple[Table, bool]:
-    highest = np.maximum.accumulate(lift)
+def overshoot(comm: MPI.Intracomm, rest: ndarray, perturbation: ndarray) -> float:
+    """How far θ lies outside the background's range, as a multiple of that range. Collective.
+
+    It is doubled for safety, and rounded up to a power of two so that it seldom changes.
+    """
+    theta = rest + perturbation
+    extremes = [values.max(initial=-np.inf) for values in (rest, -rest, theta, -theta)]
+    high, low, *reached = reduce(comm, extremes, MPI.MAX)
+    excess, span = max(reached[0] - high, reached[1] - low), high + low
+    if span == 0 or excess < _SMALL_OVERSHOOT * span:
+        return 0.0
+    return float(2 ** np.ceil(np.log2(2 * excess / span)))
+
+
+def _tabulate(buoyant: ndarray, geopotential: ndarray, overshoot: float) -> tuple[Table, bool]:
+    highest = np.maximum.accumulate(buoyant)
     steps, depth = np.diff(geopotential), geopotential[-1] - geopotential[0]
-    weak_gradient = max(_WEAK, overshoot) * np.ptp(lift) / depth
+    weak_gradient = max(_WEAK, overshoot) * np.ptp(buoyant) / depth
     strengths = np.minimum(np.diff(highest) / steps / weak_gradient, 1) ** 2
     levels = np.concatenate([[0], np.cumsum(strengths * steps)])
     values = np.interp(np.linspace(highest[0], highest[-1], _BINS + 1), highest, levels)
     # With few enough digits the running sum is exact, so even tiny waves conserve energy.
-    quantum = 2.0 ** (np.ceil(np.log2(depth)) - 38)
+    quantum = 2.0 ** (np.ceil(np.log2(depth)) - _TABLE_BITS)
     values = np.round(values / quantum) * quantum
     integrals = np.concatenate([[0], np.cumsum(values[1:] + values[:-1]) / 2])
     return Table(values, integrals, _BINS / (highest[-1] - highest[0])), bool(strengths.min() == 1)

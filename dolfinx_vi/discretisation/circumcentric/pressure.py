@@ -10,13 +10,15 @@ from ...parallel import reduce
 from ...physics.state import CROSS, FLUX, THETA, State
 from .equations import Equations
 from .projection import Projection
-from .terms.base import Terms
+from .terms import TermsAtTime
 
 _TOLERANCE = 1e-10
 _MOST_ITERATIONS = 200
 
 
-def pressure(equations: Equations, terms: Terms, projection: Projection, state: State) -> ndarray:
+def pressure(
+    equations: Equations, terms: TermsAtTime, projection: Projection, state: State
+) -> ndarray:
     """Return p′ = σ φ, with zero mean, on the patch. Collective.
 
     The steppers' multiplier holds much besides pressure and lags by half a step. So φ is solved
@@ -27,7 +29,8 @@ def pressure(equations: Equations, terms: Terms, projection: Projection, state: 
     cell_inertia = equations.cell_inertia(state[THETA])
     inertia = equations.inertia(cell_inertia)
     force = _force(equations, state, cell_inertia)
-    terms.add_force(state[FLUX], cell_inertia, force)
+    for _, part in terms.forces(state, cell_inertia):
+        force += part
 
     # The factorisation is for the inertia at rest; this relaxation converges for any other.
     ratios = inertia / projection.inertia
@@ -51,12 +54,12 @@ def _force(equations: Equations, state: State, cell_inertia: ndarray) -> ndarray
     operators, lagrangian, flux = equations.operators, equations.lagrangian, state[FLUX]
     first, second = equations.patch.facet_cells.T
     geopotential, kinetic = lagrangian.geopotential(equations.heights), operators.kinetic(flux**2)
-    lift = lagrangian.lift_perturbation(equations.rest, state[THETA])
-    force = operators.facet_mean(lift) * (geopotential[second] - geopotential[first])
+    buoyant = lagrangian.buoyant_perturbation(equations.rest, state[THETA])
+    force = operators.facet_mean(buoyant) * (geopotential[second] - geopotential[first])
     force -= operators.facet_mean(cell_inertia) * (kinetic[second] - kinetic[first])
     zeta = operators.vertex_vorticity(operators.star, flux)
     operators.add_vortex_force(zeta, cell_inertia, flux, force)
     if CROSS in state:
-        coriolis = equations.transports[CROSS].rises.sum(axis=1)
+        coriolis = equations.transports[CROSS].background_differences.sum(axis=1)
         force += coriolis * operators.facet_mean(cell_inertia * state[CROSS])
     return force

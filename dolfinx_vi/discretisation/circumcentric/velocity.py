@@ -30,20 +30,22 @@ class CellVelocity:
         normals = sides[..., ::-1] * [1, -1] * (~patch.walls / (12 * volumes))[..., None]
         self._shear = np.einsum("csx,csa,csb->cxab", sides, normals, sides)
         self._slopes = stencils.slope_weights(grid, arms)
-        # One-sided slopes see the checkerboard, so a cell at a wall borrows its neighbours'.
+        # One-sided slopes see the checkerboard, so a cell at a wall takes its neighbours'.
         at_wall = patch.walls.any(axis=1)
-        self._borrowers = np.flatnonzero(at_wall)
-        lends = ~at_wall[patch.neighbours[at_wall]]
-        self._loans = lends / np.maximum(lends.sum(axis=1, keepdims=True), 1)
+        self._wall_cells = np.flatnonzero(at_wall)
+        inner = ~at_wall[patch.neighbours[at_wall]]
+        self._inner_neighbour_weights = inner / np.maximum(inner.sum(axis=1, keepdims=True), 1)
 
-    def __call__(self, across: ndarray) -> ndarray:
+    def __call__(self, across: ndarray, passes: int = _PASSES) -> ndarray:
         """`across` is f uₙ on each facet. The result is right on own cells."""
         patch = self._patch
         velocity = mean = _mean(patch.sides, patch.cell_facets, self._weights, across)
-        for _ in range(_PASSES):
+        for _ in range(passes):
             gradient = _gradient(patch.sides, patch.neighbours, self._slopes, velocity)
-            lent = gradient[patch.neighbours[self._borrowers]]
-            gradient[self._borrowers] = np.einsum("cs,csab->cab", self._loans, lent)
+            nearby = gradient[patch.neighbours[self._wall_cells]]
+            gradient[self._wall_cells] = np.einsum(
+                "cs,csab->cab", self._inner_neighbour_weights, nearby
+            )
             velocity = _corrected(mean, self._shear, gradient)
         return _shifted(velocity, gradient, self._to_centres)
 

@@ -46,10 +46,10 @@ class WaveProjection:
         matrix = petsc.matrix(comm, saddle, columns, owned)
 
         stiffness = np.sqrt(equations.operators.masses * _curvature(equations) / self._scale)
-        lifting = (
+        displacement = (
             sparse.diags_array(dt / 2 * stiffness) @ equations.transports[THETA].background_matrix()
         )
-        root = petsc.matrix(comm, lifting.tocsr()[: cells.owned], columns, owned)
+        root = petsc.matrix(comm, displacement.tocsr()[: cells.owned], columns, owned)
         matrix.axpy(1.0, root.transposeMatMult(root))
 
         defaults = PIVOTING | {"mat_mumps_icntl_14": 200}
@@ -70,8 +70,10 @@ class WaveProjection:
 
 def _curvature(equations: Equations) -> ndarray:
     """C″ = (dλ̄/dz)/(dθ̄/dz) in each cell, bounded in weak layers, and zero in unstable ones."""
-    background, lagrangian = equations.background, equations.lagrangian
-    gravity = background.g / (lagrangian.datum or equations.rest)
+    background, gravity = (
+        equations.background,
+        equations.problem.buoyancy_per_kelvin(equations.rest),
+    )
     z, (bottom, top) = equations.heights, equations.operators.grid.bounds[:, -1]
     reach = np.sqrt(equations.operators.grid.dual.volumes) / 2
     above, below = np.minimum(z + reach, top), np.maximum(z - reach, bottom)

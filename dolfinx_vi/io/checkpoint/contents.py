@@ -36,7 +36,7 @@ def contents_of(
         FloatingPointError: If the state is not finite, and so not worth saving.
     """
     model, grid = simulation.model, simulation.model.grid
-    arrays, scalars = model._system.export_state()
+    arrays, scalars = model.export_state()
     with raising_together(grid.comm):
         for name, values in (arrays | scalars).items():
             if not np.isfinite(values).all():
@@ -46,7 +46,7 @@ def contents_of(
                 )
 
     datasets = _group("mesh", cells, {"corners": grid.corners})
-    datasets |= _group("signature", cells, model._system.signature())
+    datasets |= _group("signature", cells, model.discretisation.signature())
     profiles, constants = wind_and_density(model)
     datasets |= _group("background", cells, profiles)
     datasets |= _group("state", cells, arrays)

@@ -148,11 +148,11 @@ def _check_model(file: _OpenCheckpoint, model: Model, cells: Layout) -> None:
     for key in _BINDING_SETTINGS:
         if file.model.get(key) != settings.get(key):
             raise refuse(f"its {key} is {file.model.get(key)}, not {settings.get(key)}")
-    saved, needed = sorted(file.group("state")), sorted(model._system.export_state()[0])
+    saved, needed = sorted(file.group("state")), sorted(model.export_state()[0])
     if saved != needed:
         raise refuse(f"its fields are {', '.join(saved)}, not {', '.join(needed)}")
     signature = file.group("signature")
-    for name, values in model._system.signature().items():
+    for name, values in model.discretisation.signature().items():
         rows = cells.to_block(values).rows
         if name in signature and not same_rows(file.comm, signature[name], rows):
             raise refuse(f"its background differs, in {name}")

@@ -21,21 +21,32 @@ class Transport(ABC):
 
         Σ W tendency(F) = 0    and    Σ W λ tendency(F) = F · force().
 
-    Arrays cover the rank's patch. Results need only be right on own cells and their facets.
+    W is the weighted volume of a cell, and λ = δℓ/δθ the field's conjugate. docs/extending.md has
+    an example. Arrays cover the rank's patch; results need only be right on own cells and their
+    facets.
 
     Args:
         operators: The grid's weighted operators.
-        rises: How much the background rises from each facet's first cell to the facet, and from
-            there to the second cell, (facet, 2).
+        rises: The `background_differences`, (facet, 2): the background on each facet less that in
+            its first cell, and that in its second cell less that on the facet.
         inertia: The Lagrangian's r in each cell at rest, which turns energy into speed.
     """
 
     def __init__(self, operators: Operators, rises: ndarray, inertia: ndarray) -> None:
-        self.operators, self.patch, self.rises = operators, operators.patch, rises
-        self.inverse_masses = 1 / operators.masses
+        self.operators, self.patch = operators, operators.patch
+        self.background_differences, self.inverse_masses = rises, 1 / operators.masses
+
+    @property
+    def rises(self) -> ndarray:
+        """Another name for `background_differences`."""
+        return self.background_differences
+
+    @rises.setter
+    def rises(self, values: ndarray) -> None:
+        self.background_differences = values
 
     def take_background(self, theta: Profile) -> None:  # noqa: B027
-        """Learn θ̄(z), if `rises` are not enough. Only θ's transport is told. Collective."""
+        """Learn θ̄(z), if its differences are not enough. Only θ's transport is told. Collective."""
 
     def begin_step(self, values: ndarray, flux: ndarray) -> None:  # noqa: B027
         """Fix whatever is to stay the same through a step. Collective."""
@@ -58,26 +69,30 @@ class Transport(ABC):
 
     def background_matrix(self) -> sparse.csr_array:
         """Return the tendency at rest as a matrix, to precondition very long steps."""
-        rises = stencils.pairs(self.patch.facet_cells, self.rises, self.patch.cells.size)
-        return sparse.csr_array(sparse.diags_array(-self.inverse_masses) @ rises.T)
+        differences = stencils.pairs(
+            self.patch.facet_cells, self.background_differences, self.patch.cells.size
+        )
+        return sparse.csr_array(sparse.diags_array(-self.inverse_masses) @ differences.T)
 
 
 @kernel
-def carry(cells: ndarray, inverse_masses: ndarray, rises: ndarray, flux: ndarray) -> ndarray:
-    """The tendency −W⁻¹ Σ ±F (θₑ − θᵢ) of a field with these rises."""
+def carry(cells: ndarray, inverse_masses: ndarray, differences: ndarray, flux: ndarray) -> ndarray:
+    """The tendency −W⁻¹ Σ ±F (θₑ − θᵢ) of a field with these differences."""
     tendency = np.zeros(len(inverse_masses))
     for e in range(len(cells)):
-        tendency[cells[e, 0]] -= flux[e] * rises[e, 0]
-        tendency[cells[e, 1]] -= flux[e] * rises[e, 1]
+        tendency[cells[e, 0]] -= flux[e] * differences[e, 0]
+        tendency[cells[e, 1]] -= flux[e] * differences[e, 1]
     for i in range(len(tendency)):
         tendency[i] *= inverse_masses[i]
     return tendency
 
 
 @kernel
-def carry_adjoint(cells: ndarray, rises: ndarray, conjugate: ndarray) -> ndarray:
+def carry_adjoint(cells: ndarray, differences: ndarray, conjugate: ndarray) -> ndarray:
     """The force that goes with `carry`."""
     force = np.empty(len(cells))
     for e in range(len(cells)):
-        force[e] = -(conjugate[cells[e, 0]] * rises[e, 0] + conjugate[cells[e, 1]] * rises[e, 1])
+        force[e] = -(
+            conjugate[cells[e, 0]] * differences[e, 0] + conjugate[cells[e, 1]] * differences[e, 1]
+        )
     return force

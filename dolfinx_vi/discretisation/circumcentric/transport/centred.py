@@ -12,48 +12,62 @@ _SWEEP_TOLERANCE = 1e-9
 
 
 class Centred(Transport):
-    """dΘ/dt = −W⁻¹ D (F avg Θ), with the force −avg(λ) GΘ."""
+    """dΘ/dt = −W⁻¹ D (F avg Θ), which is §5's Σ Aᵢⱼ Θⱼ, with the force −avg(λ) GΘ."""
 
     def evaluate_at(self, values: ndarray, flux: ndarray, conjugate: ndarray | None) -> None:
         self._values, self._conjugate = values, conjugate
 
     def tendency(self, flux: ndarray) -> ndarray:
-        return _carry(self.patch.facet_cells, self.inverse_masses, self.rises, self._values, flux)
+        return _carry(
+            self.patch.facet_cells,
+            self.inverse_masses,
+            self.background_differences,
+            self._values,
+            flux,
+        )
 
     def force(self) -> ndarray:
         assert self._conjugate is not None
-        return _carry_adjoint(self.patch.facet_cells, self.rises, self._values, self._conjugate)
+        return _carry_adjoint(
+            self.patch.facet_cells, self.background_differences, self._values, self._conjugate
+        )
 
     def guess_change(self, values: ndarray, flux: ndarray, dt: float) -> ndarray:
         patch = self.patch
-        rate = _carry(patch.facet_cells, self.inverse_masses, self.rises, values, flux)
+        rate = _carry(
+            patch.facet_cells, self.inverse_masses, self.background_differences, values, flux
+        )
         connectivity = (patch.sides, patch.neighbours, patch.cell_facets, patch.signs)
         return _cayley_change(*connectivity, self.inverse_masses, flux, dt, rate)
 
 
-# `carry` and `carry_adjoint` with the rises found on the way: storing them slows every step.
+# `carry` and `carry_adjoint` with the differences found on the way: storing them is slower.
 @kernel
 def _carry(
-    cells: ndarray, inverse_masses: ndarray, rises: ndarray, values: ndarray, flux: ndarray
+    cells: ndarray, inverse_masses: ndarray, differences: ndarray, values: ndarray, flux: ndarray
 ) -> ndarray:
     tendency = np.zeros(len(values))
     for e in range(len(cells)):
         i, j = cells[e, 0], cells[e, 1]
         half = (values[j] - values[i]) / 2
-        tendency[i] -= flux[e] * (rises[e, 0] + half)
-        tendency[j] -= flux[e] * (rises[e, 1] + half)
+        tendency[i] -= flux[e] * (differences[e, 0] + half)
+        tendency[j] -= flux[e] * (differences[e, 1] + half)
     for i in range(len(tendency)):
         tendency[i] *= inverse_masses[i]
     return tendency
 
 
 @kernel
-def _carry_adjoint(cells: ndarray, rises: ndarray, values: ndarray, conjugate: ndarray) -> ndarray:
+def _carry_adjoint(
+    cells: ndarray, differences: ndarray, values: ndarray, conjugate: ndarray
+) -> ndarray:
     force = np.empty(len(cells))
     for e in range(len(cells)):
         i, j = cells[e, 0], cells[e, 1]
         half = (values[j] - values[i]) / 2
-        force[e] = -(conjugate[i] * (rises[e, 0] + half) + conjugate[j] * (rises[e, 1] + half))
+        force[e] = -(
+            conjugate[i] * (differences[e, 0] + half) + conjugate[j] * (differences[e, 1] + half)
+        )
     return force
 
 

@@ -21,9 +21,9 @@ class Filtered(Transport):
     is transport too and has an adjoint force, which hands the energy of the noise to the flow.
     """
 
-    def __init__(self, operators: Operators, rises: ndarray, inertia: ndarray) -> None:
-        super().__init__(operators, rises, inertia)
-        self._centred = Centred(operators, rises, inertia)
+    def __init__(self, operators: Operators, differences: ndarray, inertia: ndarray) -> None:
+        super().__init__(operators, differences, inertia)
+        self._centred = Centred(operators, differences, inertia)
         patch, self._smoothing = self.patch, operators.smoothing
         self._flux_per_energy = operators.masses**2 / (operators.grid.dual.volumes * inertia)
         self._stencil = (patch.sides, patch.neighbours, self._smoothing.weights)
@@ -37,7 +37,7 @@ class Filtered(Transport):
             *facets,
             *fields,
             self._flux_per_energy,
-            self.operators.slow_flux_squared,
+            self.operators.fading_flux_squared,
         )
         if self._smoothing.active:
             fields = _smooth_both(*self._stencil, rough, *fields)
@@ -69,11 +69,11 @@ def _roughness_and_loss(
     values: ndarray,
     conjugate: ndarray,
     flux_per_energy: ndarray,
-    slow: ndarray,
+    fading: ndarray,
 ) -> tuple[ndarray, ndarray, ndarray]:
     """LΘ′ and Lλ; the loss W ν LΘ′ / ΣF², with W ν = c ΣF² / √(ΣF² + F₀²); and that times Lλ.
 
-    F₀ is the slow flux, and the flux that has the energy of the noise. Without it the force would
+    F₀ is the fading flux, and the flux that has the energy of the noise. Without it the force would
     jump where the flow turns, and the implicit step would have no solution there.
     """
     size = len(values)
@@ -88,7 +88,7 @@ def _roughness_and_loss(
                 throughflow += flux[facets[i, s]] ** 2
         rough[i, 0], rough[i, 1], loss[i] = first, second, throughflow
     for i in range(size):
-        least = slow[i] + flux_per_energy[i] * abs(rough[i, 0] * rough[i, 1]) + 1e-300
+        least = fading[i] + flux_per_energy[i] * abs(rough[i, 0] * rough[i, 1]) + 1e-300
         loss[i] = _DAMPING * rough[i, 0] / np.sqrt(loss[i] + least)
         drag[i] = loss[i] * rough[i, 1]
     return rough, loss, drag

@@ -13,7 +13,7 @@ from .base import Transport
 class Resting(Transport):
     """Wraps the transport of θ when λ at rest, μ, is not zero. Collective, as are its methods.
 
-    Carrying the background cannot change ∫ σ μ θ, because as much fluid rises through each level
+    Carrying the background cannot change ∫ σ μ θ, because as much fluid differences through each level
     as sinks. On a mesh it does so by a truncation error r · F, whose adjoint r is a force that
     stirs a fluid at rest. This takes that one moment out of the tendency, and with it r out of
     the force, so that the two stay adjoint.
@@ -21,9 +21,10 @@ class Resting(Transport):
 
     def __init__(self, inner: Transport, conjugate_at_rest: ndarray) -> None:
         self._inner, self._at_rest = inner, conjugate_at_rest
-        self.operators, self.patch, self.rises = inner.operators, inner.patch, inner.rises
+        self.operators, self.patch = inner.operators, inner.patch
+        self.background_differences = inner.background_differences
         self._comm = self.patch.cells.comm
-        rest = np.zeros(self.patch.cells.size), np.zeros(len(self.rises))
+        rest = np.zeros(self.patch.cells.size), np.zeros(len(self.background_differences))
         inner.begin_step(*rest)  # Or it would keep its choices for the last step.
         inner.evaluate_at(*rest, self._at_rest)
         self._stirring = inner.force()

@@ -35,11 +35,11 @@ class Upwind(Transport):
     background in a level wind, and stir it at rest. The choice too is fixed for a step.
     """
 
-    def __init__(self, operators: Operators, rises: ndarray, inertia: ndarray) -> None:
-        super().__init__(operators, rises, inertia)
+    def __init__(self, operators: Operators, differences: ndarray, inertia: ndarray) -> None:
+        super().__init__(operators, differences, inertia)
         grid, patch = operators.grid, self.patch
         self._smoothing = operators.smoothing
-        self._stratified = bool(rises.any())
+        self._stratified = bool(differences.any())
         # weights[i, s, t]: what the difference across side t adds to the value on side s.
         arms = grid.dual.arms()
         both, slopes = patch.on_facets(arms), stencils.slope_weights(grid, arms)
@@ -58,7 +58,10 @@ class Upwind(Transport):
         base = theta(grid.bounds[0, -1])
         self._rest = theta(grid.dual.centres[:, -1]) - base
         self._rest_offsets = np.zeros(patch.neighbours.shape)
-        self._rest_offsets[patch.facet_cells, patch.facet_sides] = self.rises * [1, -1]
+        self._rest_offsets[patch.facet_cells, patch.facet_sides] = self.background_differences * [
+            1,
+            -1,
+        ]
         # Corners count, since the background goes on past the centres of the cells on a wall.
         least, greatest = extremes_nearby(patch, self._rest)
         corners = theta(patch.corners[..., -1]) - base
@@ -88,22 +91,26 @@ class Upwind(Transport):
             of_whole = self._reconstruct(self._rest + values)
             _blend(patch.sides, self._whole, of_whole, self._rest_offsets, offsets)
         facets = (patch.facet_cells, patch.facet_sides)
-        self._upwind_rises = _upwind_rises(*facets, self._upwind, offsets, values)
+        self._upwind_differences = _upwind_differences(*facets, self._upwind, offsets, values)
         self._conjugate = conjugate
 
     def tendency(self, flux: ndarray) -> ndarray:
         cells = self.patch.facet_cells
-        tendency = carry(cells, self.inverse_masses, self._upwind_rises, flux)
+        tendency = carry(cells, self.inverse_masses, self._upwind_differences, flux)
         if self._stratified:
-            tendency += self._smooth(carry(cells, self.inverse_masses, self.rises, flux))
+            tendency += self._smooth(
+                carry(cells, self.inverse_masses, self.background_differences, flux)
+            )
         return tendency
 
     def force(self) -> ndarray:
         assert self._conjugate is not None
         cells = self.patch.facet_cells
-        force = carry_adjoint(cells, self._upwind_rises, self._conjugate)
+        force = carry_adjoint(cells, self._upwind_differences, self._conjugate)
         if self._stratified:
-            force += carry_adjoint(cells, self.rises, self._smooth(self._conjugate))
+            force += carry_adjoint(
+                cells, self.background_differences, self._smooth(self._conjugate)
+            )
         return force
 
     def background_matrix(self) -> sparse.csr_array:
@@ -197,14 +204,14 @@ def _blend(
 
 
 @kernel
-def _upwind_rises(
+def _upwind_differences(
     cells: ndarray, sides: ndarray, upwind: ndarray, offsets: ndarray, values: ndarray
 ) -> ndarray:
-    rises = np.empty(cells.shape)
+    differences = np.empty(cells.shape)
     for e in range(len(cells)):
         i, j = cells[e, 0], cells[e, 1]
         jump = values[j] - values[i]
         from_first, from_second = offsets[i, sides[e, 0]], jump + offsets[j, sides[e, 1]]
-        rises[e, 0] = from_second + upwind[e] * (from_first - from_second)
-        rises[e, 1] = jump - rises[e, 0]
-    return rises
+        differences[e, 0] = from_second + upwind[e] * (from_first - from_second)
+        differences[e, 1] = jump - differences[e, 0]
+    return differences

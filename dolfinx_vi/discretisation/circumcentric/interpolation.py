@@ -9,11 +9,12 @@ import numpy as np
 from numpy import ndarray
 from scipy import sparse
 
-from ..compiled import kernel
-from ..discretisation.circumcentric.operators import Operators
-from ..mesh.cells import side_vectors
-from ..mesh.grid import Grid
-from .geometry import corner_angles, seam_shifts, side_normals
+from ...compiled import kernel
+from ...mesh.cells import side_vectors
+from ...mesh.grid import Grid
+from ..interface import Interpolant
+from .geometry import corner_angles, corner_weights, seam_shifts, side_normals
+from .operators import Operators
 
 # Where the data leave a slope open, as in a corner of the domain, this penalty makes it zero.
 _SLOPE_PENALTY = 1e-5
@@ -22,7 +23,7 @@ _STAGNANT_ANGLE = np.radians(115)
 
 
 class Interpolation:
-    """Values at the vertices of a rank's own cells. Collective, as are its methods."""
+    """Fields that are linear between values at the vertices. Collective, as are its methods."""
 
     def __init__(self, operators: Operators) -> None:
         self._operators, self._grid = operators, operators.grid
@@ -33,15 +34,24 @@ class Interpolation:
         self._flow = _VertexFit(self._grid, middles, normals / self._lengths[..., None])
         self._flow.recovery = self._along_walls(normals) @ self._flow.recovery
 
-    def velocity(self, flux: ndarray) -> ndarray:
+    def velocity(self, flux: ndarray) -> Interpolant:
         """(u, w), parallel to any wall."""
         patch = self._grid.patch
         outward = patch.signs * (flux / self._operators.facet_weights)[patch.cell_facets]
-        return self._flow(outward / self._lengths)
+        return self._between(self._flow(outward / self._lengths))
 
-    def scalar(self, cell_values: ndarray) -> ndarray:
+    def scalar(self, cell_values: ndarray) -> Interpolant:
         """A field that is given at the centres of the whole patch."""
-        return self._cells(cell_values[:, None])[:, 0]
+        return self._between(self._cells(cell_values[:, None])[:, 0])
+
+    def _between(self, vertex_values: ndarray) -> Interpolant:
+        patch = self._operators.patch
+
+        def at(cells: ndarray, points: ndarray) -> ndarray:
+            weights = corner_weights(patch.corners[cells], points)
+            return np.einsum("pc,pc...->p...", weights, vertex_values[patch.cell_vertices[cells]])
+
+        return at
 
     @cached_property
     def _cells(self) -> _VertexFit:

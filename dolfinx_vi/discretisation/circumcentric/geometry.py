@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy import ndarray
 
-from ..mesh.cells import cross, side_vectors
-from ..mesh.grid import Grid
+from ...mesh.cells import cross, side_vectors
+from ...mesh.grid import Grid
 
 
 def seam_shifts(grid: Grid) -> ndarray:

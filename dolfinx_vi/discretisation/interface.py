@@ -1,0 +1,158 @@
+"""All that the model, steppers, particles and writers know of a discretisation."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import dolfinx
+from numpy import ndarray
+from petsc4py import PETSc
+
+from ..mesh.grid import Grid
+from ..physics.problem import Problem
+from ..physics.state import State
+from ..solvers.fixed_point import FixedPoint, Unknown
+from .inputs import Field
+
+# Gives a field at points, (n,) or (n, d), from their own cells (n,) and coordinates (n, d).
+type Interpolant = Callable[[ndarray, ndarray], ndarray]
+
+
+class OutputMesh(NamedTuple):
+    """This rank's part of the straight cells on which results are written.
+
+    Attributes:
+        corners: (cell, corner, axis).
+        cell_ids, corner_ids: Numbers of the cells and their corners, the same on any ranks.
+    """
+
+    corners: ndarray
+    cell_ids: ndarray
+    corner_ids: ndarray
+
+
+class Step(NamedTuple):
+    """The result of one step.
+
+    Attributes:
+        state: The new state.
+        work: The energy that each term added, on this rank.
+        added: What the terms added to each scalar that has a source, laid out as the state.
+        energy_shift: What to add to the energy from now on, if its formula changed in this step.
+    """
+
+    state: State
+    work: ndarray
+    added: State
+    energy_shift: float = 0.0
+
+
+class ImplicitStep(ABC):
+    """The equations of one kind of step, of one length, as maps to find the fixed points of.
+
+    Attributes:
+        unknowns: The fields of each map. The first map is the main one, which holds the flux.
+        inertia: ∫ σ r dx at rest. The scaled unknowns have the norm √inertia at unit speed.
+    """
+
+    unknowns: list[dict[str, Unknown]]
+    inertia: float
+
+    @abstractmethod
+    def take(self, old: State, time: float, solvers: Sequence[FixedPoint]) -> Step:
+        """Step from `old` at `time`, by handing each map to its solver. Collective."""
+
+    @abstractmethod
+    def forget(self) -> None:
+        """Drop any first guess that was kept from earlier steps."""
+
+
+class Discretisation(ABC):
+    """A `Problem` on a `Grid`. Its methods are collective, unless they say otherwise.
+
+    A result depends on the arguments alone. The arrays of a state are never written to.
+
+    Attributes:
+        rest: θ̄ at the nodes of a scalar, laid out as in a state.
+        ksp: The pressure solver.
+        choices: What was chosen for it, as it is stored with results.
+        range_advice: The part of its range by which a scalar may overshoot, and the remedy if more.
+        frequency: The greatest buoyancy frequency N of the background.
+    """
+
+    rest: ndarray
+    ksp: PETSc.KSP
+    choices: dict[str, object]
+    range_advice: tuple[float, str]
+
+    def __init__(self, grid: Grid, problem: Problem) -> None:
+        self.grid, self.problem = grid, problem
+        self.frequency = problem.greatest_frequency(*grid.bounds[:, -1])
+
+    @abstractmethod
+    def state_of_rest(self) -> State:
+        """Return the fluid at rest in its background."""
+
+    @abstractmethod
+    def interpolate(self, name: str, field: Field) -> ndarray:
+        """Return a user's scalar at the nodes, laid out as in a state. Errors call it `name`."""
+
+    @abstractmethod
+    def with_fields(
+        self, state: State, scalars: State, velocity: Field | None, cross_velocity: Field | None
+    ) -> State:
+        """Return `state` with new `scalars`, and any velocity projected onto the constraint."""
+
+    @abstractmethod
+    def implicit_step(self, name: str, dt: float) -> ImplicitStep:
+        """Return the equations of the stepper called `name`."""
+
+    @abstractmethod
+    def totals(self, state: State) -> dict[str, float]:
+        """Return "energy", "kinetic_energy" and "mass"."""
+
+    @abstractmethod
+    def divergence_and_courant_rate(self, state: State) -> tuple[float, float]:
+        """Return the largest |div(σu)|/σ, and the largest Courant number per unit of time."""
+
+    @abstractmethod
+    def own_values(self, scalar: ndarray) -> ndarray:
+        """Return this rank's own nodal values of a scalar, in one dimension. Not collective."""
+
+    @abstractmethod
+    def cell_values(self, name: str, state: State, time: float) -> ndarray:
+        """Return a new array of a field of `problem.units` at `grid.centres`."""
+
+    @abstractmethod
+    def interpolant(self, name: str, state: State, time: float) -> Interpolant:
+        """Return a field as a function of points. Calling that function is not collective."""
+
+    @abstractmethod
+    def function_space(self, name: str) -> dolfinx.fem.FunctionSpace:
+        """Return the space in which users get a field."""
+
+    @abstractmethod
+    def function_values(self, name: str, state: State, time: float) -> ndarray:
+        """Return this rank's own coefficients of a field in its `function_space`."""
+
+    @abstractmethod
+    def output_mesh(self) -> OutputMesh:
+        """Return the cells on which results are written."""
+
+    @abstractmethod
+    def output_values(self, name: str, state: State, time: float) -> ndarray:
+        """Return a field with one row for each cell of `output_mesh`."""
+
+    @abstractmethod
+    def export_state(self, state: State) -> tuple[dict[str, ndarray], dict[str, float]]:
+        """Return arrays with a row for each own cell, and global numbers: alike on any ranks."""
+
+    @abstractmethod
+    def import_state(self, arrays: dict[str, ndarray], scalars: dict[str, float]) -> State:
+        """Return the state that `export_state` was given."""
+
+    @abstractmethod
+    def signature(self) -> dict[str, ndarray]:
+        """Return the background by own cell, which a saved state must share to make sense here."""

@@ -1,0 +1,68 @@
+"""The continuous problem, as it is handed to a discretisation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import ndarray
+
+from ..background.background import Background
+from .lagrangians import Lagrangian
+from .state import CROSS, THETA
+from .terms import Rotation, Term
+
+# So many heights resolve a layer a thousandth as deep as the domain.
+COLUMN_SAMPLES = 1025
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The state of rest, the Lagrangian, the extra terms and the names of the tracers."""
+
+    background: Background
+    lagrangian: Lagrangian
+    terms: tuple[Term, ...]
+    tracers: tuple[str, ...]
+
+    @property
+    def coriolis(self) -> float | None:
+        """The Coriolis parameter f, or None without rotation."""
+        parameters = [term.coriolis for term in self.terms if isinstance(term, Rotation)]
+        return sum(parameters) if parameters else None
+
+    @property
+    def term_names(self) -> list[str]:
+        """A distinct name for each term: "sponge", "sponge_2" and so on."""
+        kinds = [type(term).__name__.lower() for term in self.terms]
+        counts = [kinds[: k + 1].count(kind) for k, kind in enumerate(kinds)]
+        return [kind if n == 1 else f"{kind}_{n}" for kind, n in zip(kinds, counts, strict=True)]
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The SI unit of each field that a model offers."""
+        units = {THETA: "K", "theta_perturbation": "K", "velocity": "m s-1"}
+        units |= {"pressure": "Pa", "vorticity": "s-1"}
+        if self.lagrangian.theta0:
+            units["buoyancy"] = "m s-2"
+        if self.coriolis is not None:
+            units[CROSS] = "m s-1"
+        return units | dict.fromkeys(self.tracers, "1")
+
+    def buoyancy_per_kelvin(self, rest: ndarray) -> ndarray | float:
+        """Return g/θ̄ for θ̄ = `rest`, or g/θ₀ in a Boussinesq model."""
+        return self.background.g / (self.lagrangian.theta0 or rest)
+
+    def thermal_field(self, name: str, rest: ndarray, perturbation: ndarray) -> ndarray:
+        """Return "theta" or "buoyancy", from θ̄ and θ′."""
+        if name == THETA:
+            return rest + perturbation
+        theta0 = self.lagrangian.theta0 or 0.0
+        return self.buoyancy_per_kelvin(rest) * (rest - theta0 + perturbation)
+
+    def greatest_frequency(self, bottom: float, top: float) -> float:
+        """Return the background's greatest buoyancy frequency N between two heights."""
+        z = np.linspace(bottom, top, COLUMN_SAMPLES)
+        theta = self.background.theta(z)
+        squared = np.abs(np.diff(theta) / np.diff(z)) * self.buoyancy_per_kelvin(theta[1:])
+        return float(np.sqrt(squared.max()))

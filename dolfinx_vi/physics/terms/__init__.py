@@ -1,0 +1,18 @@
+"""Physics beyond the Lagrangian. Each term is off unless it is passed to a model."""
+
+from .base import Term
+from .builtin import Diffusion, Rotation, Sponge, Viscosity
+from .forcing import Forcing, Heating
+from .pointwise import Flow, PointwiseTerm
+
+__all__ = [
+    "Diffusion",
+    "Flow",
+    "Forcing",
+    "Heating",
+    "PointwiseTerm",
+    "Rotation",
+    "Sponge",
+    "Term",
+    "Viscosity",
+]

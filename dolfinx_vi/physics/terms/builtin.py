@@ -1,0 +1,99 @@
+"""Terms that are a few parameters, which each discretisation turns into operators."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy import ndarray
+
+from ... import checks
+from ..fields import checked, coordinates
+from .base import ContinuousTerm
+
+
+class Viscosity(ContinuousTerm):
+    """du/dt = −σ⁻¹ curl(σ ν ζ), for the model's weight σ and the vorticity ζ.
+
+    That is ν∇²u where σ is constant. Walls stay free-slip.
+
+    Args:
+        nu: The kinematic viscosity ν, in m²/s.
+
+    Example:
+        >>> model = vi.Anelastic(grid, background, terms=[vi.Viscosity(75.0)])
+    """
+
+    def __init__(self, nu: float) -> None:
+        self.nu = checks.non_negative("nu", nu)
+
+
+class Diffusion(ContinuousTerm):
+    """dθ/dt = σ⁻¹ div(σ κ ∇θ′), for the model's weight σ, and the same for tracers.
+
+    Nothing passes through walls. The background is not diffused, so a fluid at rest stays so.
+
+    Args:
+        kappa: The diffusivity κ, in m²/s.
+
+    Example:
+        >>> model = vi.Anelastic(grid, background, terms=[vi.Diffusion(75.0)])
+    """
+
+    def __init__(self, kappa: float) -> None:
+        self.kappa = checks.non_negative("kappa", kappa)
+
+
+class Rotation(ContinuousTerm):
+    """du/dt = f v and dv/dt = −f u, where v is the model's `cross_velocity`. It does no work.
+
+    Args:
+        coriolis: The Coriolis parameter f, in 1/s.
+        geostrophic: Add the large-scale pressure gradient that balances the background's wind.
+
+    Example:
+        >>> vi.Anelastic(grid, background, terms=[vi.Rotation(1e-4)]).set(cross_velocity=5.0)
+    """
+
+    def __init__(self, coriolis: float, *, geostrophic: bool = False) -> None:
+        self.coriolis = checks.finite("coriolis", coriolis)
+        self.geostrophic = geostrophic
+
+
+class Sponge(ContinuousTerm):
+    """Absorbs waves: relaxes θ to the background, and the velocity to the background's wind.
+
+    Args:
+        strength: The rate of relaxation, in 1/s: a number, or a callable of `x`.
+        above: If given, the rate is zero below this height and grows as sin² to its full
+            strength at the lid.
+
+    Example:
+        >>> model = vi.Anelastic(grid, background, terms=[vi.Sponge(0.01, above=700.0)])
+    """
+
+    def __init__(
+        self, strength: float | Callable[[ndarray], ndarray], *, above: float | None = None
+    ) -> None:
+        self.strength = (
+            strength if callable(strength) else checks.non_negative("strength", strength)
+        )
+        self.above = None if above is None else checks.finite("above", above)
+
+    def rates(self, points: ndarray, top: float, strengths: ndarray | None = None) -> ndarray:
+        """Return the rate at `points`, (n, d). Call it within `raising_together`.
+
+        Args:
+            points, top: Where it is wanted, and the height of the lid.
+            strengths: `strength` at the points, if the caller has evaluated it.
+        """
+        if strengths is None:
+            given = self.strength(coordinates(points)) if callable(self.strength) else self.strength
+            strengths = checked("strength", given, points)[0]
+        checks.non_negative("strength", strengths.min(initial=0.0))
+        if self.above is None:
+            return strengths
+        if self.above >= top:
+            raise ValueError(f"above={self.above:g} leaves no sponge below the lid at {top:g}.")
+        depth = np.clip((points[:, -1] - self.above) / (top - self.above), 0, 1)
+        return strengths * np.sin(np.pi / 2 * depth) ** 2
