@@ -6,9 +6,9 @@ import numpy as np
 from numpy import ndarray
 
 from ...compiled import kernel
-from .dual import SHORTEST_DUAL
 from ...parallel import reduce
 from . import kernels
+from .dual import SHORTEST_DUAL
 from .equations import Equations
 from .operators import Operators
 from .potential import Potential

@@ -105,8 +105,9 @@ class _Prescribed(Term):
     def at_time(self, time: float) -> None:
         term: Any = self._term()
         operators = self._operators
+        no_fields: dict[str, ndarray] = {}
         on_facets, in_cells = (
-            Flow(points, time, self._background, (), np.empty)
+            Flow(points, time, self._background, (), no_fields.__getitem__)
             for points in (operators.facet_middles, operators.grid.dual.centres)
         )
         self._acceleration = operators.line_integrals(force_of(term, on_facets))

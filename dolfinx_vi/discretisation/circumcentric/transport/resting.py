@@ -13,7 +13,7 @@ from .base import Transport
 class Resting(Transport):
     """Wraps the transport of θ when λ at rest, μ, is not zero. Collective, as are its methods.
 
-    Carrying the background cannot change ∫ σ μ θ, because as much fluid differences through each level
+    Carrying the background cannot change ∫ σ μ θ, because as much fluid rises through each level
     as sinks. On a mesh it does so by a truncation error r · F, whose adjoint r is a force that
     stirs a fluid at rest. This takes that one moment out of the tendency, and with it r out of
     the force, so that the two stay adjoint.
