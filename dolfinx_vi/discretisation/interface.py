@@ -129,6 +129,12 @@ class Discretisation(ABC):
     def interpolant(self, name: str, state: State, time: float) -> Interpolant:
         """Return a field as a function of points. Calling that function is not collective."""
 
+    def probe(
+        self, name: str, state: State, time: float, cells: ndarray, points: ndarray
+    ) -> ndarray:
+        """Return a field at `points` in own `cells`, as probes and samples report it."""
+        return self.interpolant(name, state, time)(cells, points)
+
     @abstractmethod
     def function_space(self, name: str) -> dolfinx.fem.FunctionSpace:
         """Return the space in which users get a field."""

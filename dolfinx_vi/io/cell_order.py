@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from mpi4py import MPI
 
+from ..discretisation.interface import OutputMesh
 from ..mesh.grid import Grid
 from ..mesh.numbering import nearest_rows
 from ..simulation.blocks import Layout
@@ -13,25 +14,26 @@ from ..simulation.blocks import Layout
 ROUND_OFF = 1e-9
 
 
-def layout_like(grid: Grid, corners: np.ndarray) -> Layout | None:
-    """Return the layout of the grid's cells in a file, or None if it has other cells. Collective.
+def layout_like(comm: MPI.Intracomm, mesh: Grid | OutputMesh, corners: np.ndarray) -> Layout | None:
+    """Return the layout of the mesh's cells in a file, or None if it has other cells. Collective.
 
     DOLFINx numbers some meshes, such as refined ones, differently on each number of ranks. So
     where the order differs, cells are matched by their places.
 
     Args:
-        grid: The mesh.
+        comm: The ranks.
+        mesh: This rank's cells.
         corners: This rank's block of the corners of the file's cells.
     """
-    cells = Layout(grid.comm, grid.cell_ids)
-    if same_rows(grid.comm, corners, cells.to_block(grid.corners).rows):
+    cells = Layout(comm, mesh.cell_ids)
+    if same_rows(comm, corners, cells.to_block(mesh.corners).rows):
         return cells
-    rows = nearest_rows(grid.comm, grid.corners, corners, cells.block.start)
+    rows = nearest_rows(comm, mesh.corners, corners, cells.block.start)
     try:
-        cells = Layout(grid.comm, rows)
+        cells = Layout(comm, rows)
     except ValueError:
         return None
-    return cells if same_rows(grid.comm, corners, cells.to_block(grid.corners).rows) else None
+    return cells if same_rows(comm, corners, cells.to_block(mesh.corners).rows) else None
 
 
 def same_rows(comm: MPI.Intracomm, saved: np.ndarray, own: np.ndarray) -> bool:

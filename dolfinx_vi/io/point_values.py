@@ -14,7 +14,7 @@ def values_at(model: Model, name: str, points: np.ndarray, cells: np.ndarray) ->
     `cells` (n,) has the own cell of each point, or −1, as `Grid.locate` gives it.
     """
     own = cells >= 0
-    found = model.cell_values(name)[cells[own]]
+    found = model.discretisation.probe(name, model.state, model.time, cells[own], points[own])
     values = np.zeros((len(points), *found.shape[1:]))
     values[own] = found
     values = reduce(model.grid.comm, values)

@@ -31,7 +31,7 @@ from .xdmf_index import (
 )
 
 if TYPE_CHECKING:
-    from ..mesh.grid import Grid
+    from ..discretisation.interface import OutputMesh
     from ..simulation import Simulation
 
 
@@ -59,15 +59,18 @@ class XDMFOutput(SeriesOutput):
         self._frames = self.file.with_name(f"{stem}_frames")
 
     def plan(self, simulation: Simulation) -> None:
-        grid = simulation.model.grid
+        self._mesh = simulation.model.discretisation.output_mesh()
         self._names = chosen_fields(simulation.model, self._fields)
-        self._cells = Layout(grid.comm, grid.cell_ids)
+        self._cells = Layout(simulation.model.grid.comm, self._mesh.cell_ids)
         self._description: Description | None = None
         self._count, self._latest = 0, -np.inf
 
     def _write(self, simulation: Simulation) -> None:
         comm, model = simulation.model.grid.comm, simulation.model
-        values = {name: _padded(model.cell_values(name)) for name in self._names}
+        values = {
+            name: _padded(model.discretisation.output_values(name, model.state, model.time))
+            for name in self._names
+        }
         if self._description is None:
             self._description = self._begin(simulation, values)
         if simulation.time <= self._latest:
@@ -101,9 +104,9 @@ class XDMFOutput(SeriesOutput):
         if index := on_root(comm, lambda: read_index(self.file) if self.file.exists() else None):
             description, times = index
             self._count, self._latest = len(times), times[-1]
-            self._cells = self._layout_of_series(grid)
+            self._cells = self._layout_of_series(comm)
             return description
-        points, cells = _number_points(grid)
+        points, cells = _number_points(comm, self._mesh)
         with raising_together(comm), explaining_failure(self._frames):
             if comm.rank == 0:
                 self._frames.mkdir(exist_ok=True)
@@ -121,14 +124,14 @@ class XDMFOutput(SeriesOutput):
             settings=model.settings(),
         )
 
-    def _layout_of_series(self, grid: Grid) -> Layout:
+    def _layout_of_series(self, comm: MPI.Intracomm) -> Layout:
         """Return the order of the cells in the frames so far, which other ranks may have chosen."""
         path = self._frames / MESH_FILE
-        with raising_together(grid.comm), open_hdf5(path) as file:
+        with raising_together(comm), open_hdf5(path) as file:
             cells = file["cells"][self._cells.block]
             low, high = (cells.min(), cells.max() + 1) if cells.size else (0, 0)
             corners = file["points"][low:high][cells - low]
-        if (layout := layout_like(grid, corners)) is None:
+        if (layout := layout_like(comm, self._mesh, corners)) is None:
             raise ValueError(
                 f"{path} holds another mesh. Move {self.path} away, or give a new path."
             )
@@ -195,19 +198,19 @@ def _padded(values: np.ndarray) -> np.ndarray:
     return np.pad(values, ((0, 0), (0, 3 - values.shape[1]))) if values.ndim == 2 else values
 
 
-def _number_points(grid: Grid) -> tuple[Block, np.ndarray]:
+def _number_points(comm: MPI.Intracomm, mesh: OutputMesh) -> tuple[Block, np.ndarray]:
     """Return a block of the unwrapped mesh's points, and this rank's cells in their numbers.
 
     Corners are one point if both id and place agree, so the two sides of the seam stay apart.
     """
-    comm, ids = grid.comm, grid.corner_ids.ravel().astype(np.int64)
+    ids = mesh.corner_ids.ravel().astype(np.int64)
     route = route_to_blocks(comm, ids, int(reduce(comm, ids.max(initial=0), MPI.MAX)) + 1)
-    corners = route.send(np.column_stack([ids, grid.corners.reshape(-1, 2)]))
+    corners = route.send(np.column_stack([ids, mesh.corners.reshape(-1, mesh.corners.shape[-1])]))
     order = np.lexsort(corners.T[::-1])
     is_new = np.diff(corners[order], axis=0, prepend=np.nan).any(axis=1)
     points = corners[order[is_new], 1:]
     first = comm.exscan(len(points)) or 0
     numbers = np.empty(len(corners), dtype=np.int64)
     numbers[order] = first + np.cumsum(is_new) - 1
-    cells = route.reply(numbers).reshape(grid.corner_ids.shape)
+    cells = route.reply(numbers).reshape(mesh.corner_ids.shape)
     return Block(points, first, comm.allreduce(len(points))), cells

@@ -187,6 +187,11 @@ class Circumcentric(Discretisation):
     def _scalar_space(self) -> dolfinx.fem.FunctionSpace:
         return dolfinx.fem.functionspace(self.grid.mesh, ("DG", 0))
 
+    def probe(
+        self, name: str, state: State, time: float, cells: ndarray, points: ndarray
+    ) -> ndarray:
+        return self.cell_values(name, state, time)[cells]
+
     def output_mesh(self) -> OutputMesh:
         return OutputMesh(self.grid.corners, self.grid.cell_ids, self.grid.corner_ids)
 

@@ -131,7 +131,7 @@ def _match_mesh(file: _OpenCheckpoint, model: Model) -> Layout:
         raise refuse(f"it has {file.mesh_shape[0]} cells, and this grid has {grid.num_cells}")
     if not np.isclose(file.period, grid.period or 0.0, rtol=ROUND_OFF, atol=0):
         raise refuse(f"its period is {file.period or None}, and this grid's is {grid.period}")
-    cells = layout_like(grid, file.blocks["mesh/corners"])
+    cells = layout_like(grid.comm, grid, file.blocks["mesh/corners"])
     if cells is None:
         raise refuse("it has as many cells as this grid, but in other places")
     return cells
