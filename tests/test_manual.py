@@ -40,7 +40,7 @@ def test_the_tutorial_runs_and_resumes(mpirun, tmp_path):
 
 
 def test_a_users_own_term_model_and_transport_conserve_energy(mpirun, tmp_path):
-    assert text("docs/extending.md").count("assert budget_error") == 3
+    assert text("docs/extending.md").count("assert budget_error") == 4
     run_page("docs/extending.md", mpirun, tmp_path)
 
 
