@@ -24,7 +24,7 @@ def evaluate_field(
     values: Any = field
     if isinstance(field, dolfinx.fem.Function):
         # Two Python meshes may wrap one compiled mesh, and only that tells.
-        if field.function_space.mesh._cpp_object is not grid.mesh._cpp_object:
+        if field.function_space.mesh._cpp_object is not grid.mesh._cpp_object:  # noqa: SLF001
             raise ValueError(f"{name} is a Function on another mesh. Interpolate it to grid.mesh.")
         at_points = field.eval(coordinates(points).T.copy(), cells.astype(np.int32))
         values = at_points.reshape(len(points), -1).T
