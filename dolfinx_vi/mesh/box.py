@@ -1,0 +1,170 @@
+"""Boxes in 2D and 3D, stretched and over terrain, of which each rank builds only its share."""
+
+from __future__ import annotations
+
+from itertools import permutations
+from typing import NamedTuple
+
+import basix
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+from mpi4py import MPI
+from numpy.typing import ArrayLike
+
+from .. import checks
+from .relief import Terrain, ground_heights
+from .sides import Periods
+
+# The degree of the cells' maps over terrain: that of the fields at the default degree, plus one.
+TERRAIN_DEGREE = 4
+_CELL_TYPES = {
+    ("boxes", 2): basix.CellType.quadrilateral,
+    ("boxes", 3): basix.CellType.hexahedron,
+    ("simplices", 2): basix.CellType.triangle,
+    ("simplices", 3): basix.CellType.tetrahedron,
+}
+
+
+class Lattice(NamedTuple):
+    """Where the cells of a box of boxes stand.
+
+    Attributes:
+        shape: The number of cells along each axis.
+        index: The position of each own cell along each axis, (cells, d).
+        edges: The cell edges along each axis, before any terrain lifts them.
+        flat: Whether there is no terrain, so that `edges` are the cells' own.
+    """
+
+    shape: tuple[int, ...]
+    index: np.ndarray  # type: ignore[assignment]
+    edges: tuple[np.ndarray, ...]
+    flat: bool
+
+
+def box_mesh(
+    x: ArrayLike,
+    z: ArrayLike,
+    y: ArrayLike | None = None,
+    periodic: str = "",
+    terrain: Terrain | None = None,
+    cells: str = "boxes",
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
+) -> tuple[dolfinx.mesh.Mesh, Periods, Lattice | None]:
+    """Return the mesh of a box, its periods and, unless it is cut, its lattice. Collective.
+
+    Cells are numbered up each column, then along y, then along x, on any number of ranks.
+    """
+    axes = {"x": x, "z": z} if y is None else {"x": x, "y": y, "z": z}
+    edges = tuple(_checked_edges(name, values) for name, values in axes.items())
+    periodic = checks.one_of("periodic", periodic, ("", "x", "y", "xy"))
+    if "y" in periodic and y is None:
+        raise ValueError(f"periodic={periodic!r} needs y. Give its edges, or use periodic='x'.")
+    if terrain is not None and not callable(terrain):
+        raise ValueError(f"terrain must be a function h(x) or h(x, y), not {terrain!r:.80}.")
+    cell_type = _CELL_TYPES[checks.one_of("cells", cells, ("boxes", "simplices")), len(edges)]
+    shape = tuple(len(along) - 1 for along in edges)
+    degree = 1 if terrain is None else TERRAIN_DEGREE
+    element = basix.ufl.element(
+        "Lagrange", cell_type, degree, basix.LagrangeVariant.equispaced, shape=(len(edges),)
+    )
+    steps = _steps_to_nodes(element.basix_element.points, degree, cut=cells == "simplices")
+
+    points = _own_points(comm, edges, degree, terrain, periodic)
+    boxes = np.column_stack(np.unravel_index(_share(comm, int(np.prod(shape))), shape))
+    node_counts = degree * np.array(shape) + 1
+    strides = np.append(np.cumprod(node_counts[:0:-1])[::-1], 1)
+    nodes = (degree * boxes @ strides)[:, None, None] + steps @ strides
+    owners = np.repeat(_owners(boxes, shape, comm.size), len(steps)).astype(np.int32)
+    mesh = dolfinx.mesh.create_mesh(
+        comm,
+        nodes.reshape(-1, steps.shape[1]),
+        ufl.Mesh(element),
+        points,
+        partitioner=lambda *_: dolfinx.cpp.graph.AdjacencyList_int32(owners),
+    )
+
+    periods = tuple(
+        float(along[-1] - along[0]) if name in periodic else None
+        for name, along in zip(axes, edges, strict=True)
+    )
+    if cells == "simplices":
+        return mesh, periods, None
+    index = np.column_stack(np.unravel_index(mesh.topology.original_cell_index, shape))
+    return mesh, periods, Lattice(shape, index, edges, terrain is None)
+
+
+def _checked_edges(name: str, values: ArrayLike) -> np.ndarray:
+    example = "such as np.linspace(0, 1e3, 11) for 10 cells"
+    try:
+        numeric = np.asarray(values).dtype.kind in "iuf"
+    except ValueError:  # Rows of unequal length.
+        numeric = False
+    if not numeric or np.ndim(values) != 1 or np.size(values) < 2:
+        raise ValueError(
+            f"{name} must be an array of two or more cell edges, {example}, not {values!r:.80}."
+        )
+    edges = np.ma.filled(np.ma.array(values, dtype=np.float64, copy=True), np.nan)
+    if not (finite := np.isfinite(edges)).all():
+        raise ValueError(f"{name} must be finite, but {name}[{finite.argmin()}] is not.")
+    if not (rising := np.diff(edges) > 0).all():
+        k = rising.argmin()
+        raise ValueError(
+            f"{name} must rise from edge to edge, but {name}[{k}] = {edges[k]:.6g} and "
+            f"{name}[{k + 1}] = {edges[k + 1]:.6g}. np.unique sorts edges and drops repeats."
+        )
+    return edges
+
+
+def _steps_to_nodes(reference: np.ndarray, degree: int, cut: bool) -> np.ndarray:
+    """Return the steps from a box's first node to those of its cells, (cells, nodes, d).
+
+    Kuhn's cut makes one simplex of each path along the edges from the first corner to the last.
+    Opposite faces are cut alike, so all boxes fit together, also across a seam.
+    """
+    steps = np.rint(degree * reference).astype(np.int64)
+    if not cut:
+        return steps[None]
+    axes = np.eye(reference.shape[1], dtype=np.int64)
+    return np.array([steps @ np.cumsum(path, axis=0) for path in permutations(axes)])
+
+
+def _share(comm: MPI.Intracomm, count: int) -> np.ndarray:
+    """This rank's block of the numbers below `count`."""
+    return np.arange(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
+
+
+def _own_points(
+    comm: MPI.Intracomm,
+    edges: tuple[np.ndarray, ...],
+    degree: int,
+    terrain: Terrain | None,
+    periodic: str,
+) -> np.ndarray:
+    """Return the nodes in this rank's block of planes of constant x, (nodes, d). Collective."""
+    parts = np.arange(degree) / degree
+    lines = [np.append(e[:-1, None] + np.diff(e)[:, None] * parts, e[-1]) for e in edges]
+    own = _share(comm, len(lines[0]))
+    points = np.stack(np.meshgrid(lines[0][own], *lines[1:], indexing="ij"), axis=-1)
+    if terrain is not None:
+        z = lines[-1]
+        ground = ground_heights(comm, terrain, lines[:-1], own, degree, periodic, lid=z[-1])
+        points[..., -1] += (ground[..., None] - z[0]) * ((z[-1] - z) / (z[-1] - z[0]))
+        points[..., 0, -1] = ground  # Without the round-off.
+    return points.reshape(-1, len(edges))
+
+
+def _owners(boxes: np.ndarray, shape: tuple[int, ...], ranks: int) -> np.ndarray:
+    """Return the rank of each box. Ranks get equal numbers of whole columns, in compact blocks.
+
+    The columns are counted through bands of x, row by row in each, and dealt out in that order.
+    """
+    nx, ny = shape[0], shape[1] if len(shape) == 3 else 1
+    i, j = boxes[:, 0], boxes[:, 1] if len(shape) == 3 else 0
+    divisors = [n for n in range(1, ranks + 1) if ranks % n == 0]
+    bands = min(divisors, key=lambda n: n * ny + ranks // n * nx)  # The length of the cuts.
+    starts = nx * np.arange(bands + 1) // bands
+    band = np.searchsorted(starts, i, side="right") - 1
+    place = starts[band] * ny + j * np.diff(starts)[band] + i - starts[band]
+    return place * ranks // (nx * ny)

@@ -1,0 +1,103 @@
+"""What lies across each side of each own cell, in any dimension."""
+
+from __future__ import annotations
+
+import basix
+import dolfinx
+import numpy as np
+
+from ..parallel import Route, private
+from .cells import WALL
+from .maps import CellMaps
+from .seams import pair_across_seam
+
+type Periods = tuple[float | None, ...]
+
+
+class Sides:
+    """The neighbours of this rank's own cells, with periodic seams joined. Collective.
+
+    A side is a cell and a facet of its reference cell in `maps`, in Basix's numbering. Its number
+    on its rank is cell * facets + facet.
+
+    Args:
+        mesh: In any ghost mode.
+        maps: Its cells.
+        periods: For each coordinate, its period or None.
+
+    Attributes:
+        rank: The owner of the cell across, (cells, facets). It is −1 at a wall.
+        cell, facet: That cell's index on its rank, and which of its facets. −1 at a wall.
+        matching: For each of a side's `vertices`, its position among those of the side across,
+            (cells, facets, facet vertices). At a wall, its own position.
+        shift: What to add to a point to get the coordinates of the cell across, (cells, facets, d).
+        vertices: The vertices of each facet of the reference cell, (facets, facet vertices).
+        mesh_facet: DOLFINx's local index of each side's facet, (cells, facets).
+    """
+
+    def __init__(self, mesh: dolfinx.mesh.Mesh, maps: CellMaps, periods: Periods) -> None:
+        self._comm = comm = private(mesh.comm)
+        d = maps.dimension
+        self.vertices = np.array(basix.topology(maps.cell_type)[d - 1])
+        facets = len(self.vertices)
+        # Over all ranks, the sides of rank r have the numbers from starts[r] on.
+        starts = np.cumsum([0, *comm.allgather(len(maps) * facets)])
+        numbers = np.arange(*starts[comm.rank : comm.rank + 2]).reshape(-1, facets)
+
+        self.mesh_facet = self._mesh_facets(mesh, maps)
+        across = _numbers_across(mesh, self.mesh_facet, numbers)
+        self.shift = np.zeros((len(maps), facets, d))
+        for axis, period in enumerate(periods):
+            if period is not None:
+                cell, facet = np.nonzero(across == WALL)
+                across[cell, facet], self.shift[cell, facet, axis] = pair_across_seam(
+                    comm, maps, cell, facet, numbers[cell, facet], axis, period
+                )
+
+        joined = across != WALL
+        self.rank = np.searchsorted(starts, across, side="right") - 1
+        self.cell, self.facet = np.where(
+            joined, np.divmod(across - starts[self.rank], facets), WALL
+        )
+        self._route = Route(comm, self.rank[joined])
+        self._asked = self._route.send((self.cell * facets + self.facet)[joined])
+
+        corners = maps.corners[:, self.vertices]
+        others = self.across(corners) - self.shift[:, :, None]
+        self.matching = np.empty(corners.shape[:3], dtype=np.int64)
+        for vertex in range(corners.shape[2]):
+            gaps = others - corners[:, :, vertex, None]
+            self.matching[..., vertex] = np.einsum("cfvx,cfvx->cfv", gaps, gaps).argmin(axis=2)
+
+    def across(self, values: np.ndarray) -> np.ndarray:
+        """Return what the sides across hold of `values` (cells, facets, ...). Collective.
+
+        A wall keeps its own. This is for setting up: all ranks take part in the exchange.
+        """
+        result = values.copy()
+        rows = values.reshape(self.rank.size, *values.shape[2:])
+        result[self.rank != WALL] = self._route.reply(rows[self._asked])
+        return result
+
+    def _mesh_facets(self, mesh: dolfinx.mesh.Mesh, maps: CellMaps) -> np.ndarray:
+        topology, d, facets = mesh.topology, maps.dimension, len(self.vertices)
+        topology.create_entities(d - 1)
+        topology.create_connectivity(d, d - 1)
+        in_dolfinx_order = topology.connectivity(d, d - 1).array.reshape(-1, facets)[: len(maps)]
+        # A facet is known by the set of its vertices, written as bits.
+        facet_of_set = np.zeros(1 << maps.corners.shape[1], dtype=np.int64)
+        facet_of_set[(1 << self.vertices).sum(axis=1)] = np.arange(facets)
+        sets = (1 << maps.vertex_order[:, self.vertices]).sum(axis=2)
+        return np.take_along_axis(in_dolfinx_order, facet_of_set[sets], axis=1)
+
+
+def _numbers_across(mesh: dolfinx.mesh.Mesh, facets: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """Both sides add their number to the facet; each then finds the other by subtraction.
+
+    That needs no ghost cells, so it serves any ghost mode. A side alone gets WALL.
+    """
+    totals = dolfinx.la.vector(mesh.topology.index_map(mesh.topology.dim - 1), dtype=np.float64)
+    totals.array[:] = np.bincount(facets.ravel(), numbers.ravel() + 1, len(totals.array))
+    totals.scatter_reverse(dolfinx.la.InsertMode.add)
+    totals.scatter_forward()
+    return totals.array[facets].astype(np.int64) - numbers - 2
