@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import permutations
 from typing import NamedTuple
 
@@ -10,15 +11,19 @@ import basix.ufl
 import dolfinx
 import numpy as np
 import ufl
+from dolfinx.cpp.graph import AdjacencyList_int32
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from .. import checks
+from .memory import memory_at_hand
 from .relief import Terrain, ground_heights
 from .sides import Periods
 
 # The degree of the cells' maps over terrain: that of the fields at the default degree, plus one.
 TERRAIN_DEGREE = 4
+# The peak memory of building a grid, as measured, with no model on it yet.
+_BYTES_A_CELL, _BYTES_A_NODE = 2500, 80
 _CELL_TYPES = {
     ("boxes", 2): basix.CellType.quadrilateral,
     ("boxes", 3): basix.CellType.hexahedron,
@@ -70,9 +75,10 @@ def box_mesh(
         "Lagrange", cell_type, degree, basix.LagrangeVariant.equispaced, shape=(len(edges),)
     )
     steps = _steps_to_nodes(element.basix_element.points, degree, cut=cells == "simplices")
+    _require_room(comm, shape, *steps.shape[:2])
 
     points = _own_points(comm, edges, degree, terrain, periodic)
-    boxes = np.column_stack(np.unravel_index(_share(comm, int(np.prod(shape))), shape))
+    boxes = np.column_stack(np.unravel_index(_share(comm, math.prod(shape)), shape))
     node_counts = degree * np.array(shape) + 1
     strides = np.append(np.cumprod(node_counts[:0:-1])[::-1], 1)
     nodes = (degree * boxes @ strides)[:, None, None] + steps @ strides
@@ -82,7 +88,7 @@ def box_mesh(
         nodes.reshape(-1, steps.shape[1]),
         ufl.Mesh(element),
         points,
-        partitioner=lambda *_: dolfinx.cpp.graph.AdjacencyList_int32(owners),
+        partitioner=lambda *_: AdjacencyList_int32(owners),
     )
 
     periods = tuple(
@@ -115,6 +121,19 @@ def _checked_edges(name: str, values: ArrayLike) -> np.ndarray:
             f"{name}[{k + 1}] = {edges[k + 1]:.6g}. np.unique sorts edges and drops repeats."
         )
     return edges
+
+
+def _require_room(comm: MPI.Intracomm, shape: tuple[int, ...], pieces: int, nodes: int) -> None:
+    """Refuse a box of `shape`, each of whose boxes is so many cells of so many nodes."""
+    cells = math.prod(shape) * pieces
+    needed = cells * (_BYTES_A_CELL + _BYTES_A_NODE * nodes)
+    at_hand = sum(dict(comm.allgather((MPI.Get_processor_name(), memory_at_hand()))).values())
+    if needed > at_hand:
+        raise MemoryError(
+            f"A box of {' × '.join(map(str, shape))} has {cells:.3g} cells and needs about "
+            f"{needed / 1e9:.3g} GB of memory before any model, but this job has "
+            f"{at_hand / 1e9:.3g} GB. Give fewer cell edges, or use more machines."
+        )
 
 
 def _steps_to_nodes(reference: np.ndarray, degree: int, cut: bool) -> np.ndarray:

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import permutations
 
 import basix
 import dolfinx
 import numpy as np
 
-_NEWTON_STEPS = 30
+from .reference import ChebyshevBasis, excess, facet_corners, is_simplex, middle
+
+_NEWTON_STEPS = 20
 # Newton's error is about the square of its last step, so this leaves only round-off.
 _NEWTON_TOLERANCE = 1e-9
-# Far outside its cell a curved map means nothing, so iterates stay this near to the reference cell.
-_NEWTON_REACH = 0.5
-# Points taken at once: their tables of basis functions then stay in the cache.
-_BATCH = 2048
+# How far Newton's iterates may leave the reference cell, on a first try and on a second.
+_LONG_LEASH, _SHORT_LEASH = 1e3, 0.25
+# Points times cells to take at once, but enough points for a matrix product to pay.
+_BATCH_VALUES, _LEAST_BATCH = 100_000, 8
 
 
 class CellMaps:
@@ -33,6 +36,7 @@ class CellMaps:
         cell_type: Basix's name for the cells.
         dimension: d.
         degree: The polynomial degree of the maps.
+        affine: Whether the cells are straight simplices, so that J is constant in each.
         corners: (cells, vertices, d), in Basix's numbering of the vertices.
         vertex_order: DOLFINx's number, within the cell, of each of those, (cells, vertices).
         element: The Lagrange element that the maps are written in.
@@ -43,6 +47,7 @@ class CellMaps:
         self.dimension = d = int(mesh.topology.dim)
         coordinate_element = mesh.geometry.cmaps[0]
         self.degree = int(coordinate_element.degree)
+        self.affine = self.degree == 1 and is_simplex(self.cell_type)
         variant = basix.LagrangeVariant(int(coordinate_element.variant))
         self.element = basix.create_element(
             basix.ElementFamily.P, self.cell_type, self.degree, variant
@@ -52,11 +57,11 @@ class CellMaps:
 
         x = mesh.geometry.x[:, :d]
         nodes = np.array(mesh.geometry.dofmaps[0][: mesh.topology.index_map(d).size_local])
-        orient = _orient_simplices if count == d + 1 else _orient_boxes
+        orient = _orient_simplices if is_simplex(self.cell_type) else _orient_boxes
         self.vertex_order = orient(x[nodes[:, :count]])
         keys = self.vertex_order @ count ** np.arange(count)
         self._alike = [np.flatnonzero(keys == key) for key in np.unique(keys)]
-        points = self.element.points
+        points = np.asarray(self.element.points)
         for cells, turned in self.orientations(points):
             distances = np.linalg.norm(points[:, None] - turned, axis=2)
             nodes[cells] = nodes[cells][:, distances.argmin(axis=1)]
@@ -81,31 +86,62 @@ class CellMaps:
 
     def positions_in(self, cells: np.ndarray, reference: np.ndarray) -> np.ndarray:
         """Return x at one point `reference` (n, d) in each of `cells` (n,), as (d, n)."""
-        return self._arms_in(cells, reference, 0)[:, 0] + self._origins[:, cells]
+        return self._arms_in(cells, reference)[:, 0] + self._origins[:, cells]
 
     def jacobians_in(self, cells: np.ndarray, reference: np.ndarray) -> np.ndarray:
         """Return J at one point `reference` (n, d) in each of `cells` (n,), as (d, d, n)."""
-        return self._arms_in(cells, reference, 1)[:, 1:]
+        return self._arms_in(cells, reference)[:, 1:]
 
     def pull_back(self, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Return the ξ (n, d) that each of `cells` (n,) maps to its one of `points` (n, d).
 
         For a point far outside its cell, ξ is only some point outside the reference cell.
         """
+        cells = np.asarray(cells)
         targets = points.T - self._origins[:, cells]
-        reference = np.tile(self._vertices.mean(axis=0), (len(cells), 1))
-        active = np.arange(len(cells))
-        for _ in range(_NEWTON_STEPS):
-            if not len(active):
-                break
-            old = reference[active]
-            values = self._arms_in(cells[active], old, 1)
-            steps = solve_each(values[:, 1:], targets[:, active] - values[:, 0]).T
-            new = np.nan_to_num(old + steps, nan=-1).clip(-_NEWTON_REACH, 1 + _NEWTON_REACH)
-            reference[active] = new
-            active = active[np.abs(new - old).max(axis=1) > _NEWTON_TOLERANCE]
-        reference[active] = -_NEWTON_REACH
-        return reference
+        starts = np.tile(middle(self.cell_type), (len(cells), 1))
+        reference = self._newton(cells, targets, starts, _LONG_LEASH)
+        if not self.affine:
+            # Beyond its cell a curved map may reach the same point again, and lure Newton there.
+            again = np.flatnonzero(~(excess(self.cell_type, reference) <= _SHORT_LEASH))
+            nodes = self._nearest_nodes(cells[again], targets[:, again])
+            second = self._newton(cells[again], targets[:, again], nodes, _SHORT_LEASH)
+            reference[again] = np.where(np.isnan(second), reference[again], second)
+        return np.nan_to_num(reference, nan=-1.0)
+
+    def nodes(self) -> np.ndarray:
+        """Return x at the points of `element`, which fix each cell's shape, (d, nodes, cells)."""
+        return self._arms + self._origins[:, None]
+
+    def side_nodes(self, cells: np.ndarray, facets: np.ndarray) -> np.ndarray:
+        """Return the nodes on one facet of each of `cells`, (n, facet nodes, d)."""
+        on_facets = np.array(self.element.entity_closure_dofs[self.dimension - 1])
+        return self._arms.T[cells[:, None], on_facets[facets]] + self.corners[cells, :1]
+
+    def outward_normals(self) -> np.ndarray:
+        """Return the unit normal at the middle of each facet, (cells, facets, d)."""
+        jacobians = self.jacobians(facet_corners(self.cell_type).mean(axis=1))
+        reference = np.asarray(basix.cell.facet_outward_normals(self.cell_type))
+        reference = np.broadcast_to(reference.T[..., None], jacobians.shape[1:])
+        normals = solve_each(jacobians.swapaxes(0, 1), reference)
+        return (normals / np.linalg.norm(normals, axis=0)).T
+
+    def volumes_and_centroids(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each cell's area or volume (cells,), and its centroid (cells, d)."""
+        # Enough for det J, and in a straight cell for x det J too.
+        degree = self.dimension * (self.degree - is_simplex(self.cell_type)) + self.affine
+        points, weights = map(np.asarray, basix.make_quadrature(self.cell_type, degree))
+        volumes, moments = np.zeros(len(self)), np.zeros((self.dimension, len(self)))
+        for part in self.batches(len(points)):
+            masses = weights[part, None] * np.abs(determinants(self.jacobians(points[part])))
+            volumes += masses.sum(axis=0)
+            moments += (masses * (self._table(points[part], 0)[0] @ self._arms)).sum(axis=1)
+        return volumes, (self._origins + moments / volumes).T
+
+    def batches(self, points: int) -> Iterator[slice]:
+        """Split so many reference points into parts whose Jacobians take little memory."""
+        size = max(_LEAST_BATCH, _BATCH_VALUES // max(len(self), 1))
+        return (slice(start, start + size) for start in range(0, points, size))
 
     def orientations(
         self, dolfinx_reference: np.ndarray
@@ -126,14 +162,41 @@ class CellMaps:
         points = np.ascontiguousarray(reference, dtype=np.float64)
         return np.asarray(self.element.tabulate(derivatives, points))[..., 0]
 
-    def _arms_in(self, cells: np.ndarray, reference: np.ndarray, derivatives: int) -> np.ndarray:
-        """x less the first corner and, if asked, its d derivatives: (d, 1 or 1 + d, n)."""
-        values = np.empty((self.dimension, 1 + derivatives * self.dimension, len(cells)))
-        for start in range(0, len(cells), _BATCH):
-            part = slice(start, start + _BATCH)
-            table = self._table(reference[part], derivatives).transpose(1, 0, 2)
-            values[..., part] = (table @ self._arms.T[cells[part]]).T
-        return values
+    @cached_property
+    def _series(self) -> tuple[ChebyshevBasis, np.ndarray]:
+        basis = ChebyshevBasis(self.element)
+        return basis, basis.coefficients(self._arms)
+
+    def _arms_in(self, cells: np.ndarray, reference: np.ndarray) -> np.ndarray:
+        """x less the first corner, and its d derivatives: (d, 1 + d, n)."""
+        basis, coefficients = self._series
+        return basis.evaluate(coefficients, cells, reference)
+
+    def _newton(
+        self, cells: np.ndarray, targets: np.ndarray, reference: np.ndarray, leash: float
+    ) -> np.ndarray:
+        """Solve x(ξ) − first corner = `targets` (d, n), from `reference`. A failure gives NaN."""
+        roots, active = np.full_like(reference, np.nan), np.arange(len(cells))
+        for _ in range(_NEWTON_STEPS):
+            if not len(active):
+                break
+            values = self._arms_in(cells[active], reference)
+            steps = solve_each(values[:, 1:], targets[:, active] - values[:, 0])
+            done = self.affine | (np.abs(steps).max(axis=0) <= _NEWTON_TOLERANCE)
+            roots[active[done]] = reference[done] + steps.T[done]
+            new = (reference + steps.T).clip(-leash, 1 + leash)
+            moving = ~done & (np.abs(new - reference).max(axis=1) > _NEWTON_TOLERANCE)
+            active, reference = active[moving], new[moving]
+        return roots
+
+    def _nearest_nodes(self, cells: np.ndarray, targets: np.ndarray) -> np.ndarray:
+        """The ξ (n, d) of the node of each cell that is nearest to its one of `targets` (d, n)."""
+        nearest, least = np.zeros(len(cells), dtype=np.int64), np.full(len(cells), np.inf)
+        for node in range(self.element.dim):
+            squares = np.square(self._arms[:, node].take(cells, axis=1) - targets).sum(axis=0)
+            nearest[squares < least] = node
+            least = np.minimum(least, squares)
+        return np.asarray(self.element.points)[nearest]
 
 
 def determinants(matrices: np.ndarray) -> np.ndarray:
@@ -146,8 +209,8 @@ def determinants(matrices: np.ndarray) -> np.ndarray:
 
 
 def solve_each(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """Solve systems (d, d, n) for (d, n) by Cramer's rule. A singular one gives inf or NaN."""
-    solutions = np.empty_like(vectors)
+    """Solve systems (d, d, ...) for (d, ...) by Cramer's rule. A singular one gives inf or NaN."""
+    solutions = np.empty(vectors.shape)
     for column in range(len(vectors)):
         replaced = matrices.copy()
         replaced[:, column] = vectors

@@ -9,6 +9,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike
 
+from .. import checks
 from ..parallel import raising_together, reduce
 
 type Terrain = Callable[..., ArrayLike]
@@ -43,9 +44,10 @@ def ground_heights(
     # Every rank also looks at both ends, to level the seam.
     chosen = [np.concatenate([[0], own, [len(lines[0]) - 1]])]
     chosen += [np.arange(len(y)) for y in lines[1:]]
-    places = np.meshgrid(*(x[k] for x, k in zip(lines, chosen, strict=True)), indexing="ij")
+    places = list(np.meshgrid(*(x[k] for x, k in zip(lines, chosen, strict=True)), indexing="ij"))
     with raising_together(comm):
         heights = _evaluate(terrain, places)
+    _refuse_gaps(comm, heights, places)
     relief = reduce(comm, [heights.max(), -heights.min()], MPI.MAX).sum()
 
     with raising_together(comm):
@@ -74,22 +76,25 @@ def ground_heights(
 
 def _evaluate(terrain: Terrain, places: list[np.ndarray]) -> np.ndarray:
     coordinates = _coordinates_taken(terrain, len(places))
-    values = terrain(*(x.flatten() for x in places[:coordinates]))
-    if np.iscomplexobj(values) or np.asarray(values).dtype.kind not in "biuf":
+    values = checks.nan_where_masked(terrain(*(x.flatten() for x in places[:coordinates])))
+    if np.asarray(values).dtype.kind not in "biuf":
         raise ValueError(f"terrain must return real numbers, not {values!r:.80}.")
-    heights = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
+    heights = np.asarray(values, dtype=np.float64)
     if heights.shape not in ((), (places[0].size,)):
         raise ValueError(
             f"terrain must return one value for each point, but gave shape {heights.shape} "
             f"for x of shape {(places[0].size,)}."
         )
-    heights = np.broadcast_to(heights, places[0].size).reshape(places[0].shape)
-    if len(missing := np.argwhere(~np.isfinite(heights))):
+    return np.broadcast_to(heights, places[0].size).reshape(places[0].shape)
+
+
+def _refuse_gaps(comm: MPI.Intracomm, heights: np.ndarray, places: list[np.ndarray]) -> None:
+    first = [tuple(index) for index in np.argwhere(~np.isfinite(heights))[:1]]
+    if gaps := comm.allreduce([(places[0][index], _place(places, index)) for index in first]):
         raise ValueError(
-            f"terrain must be finite, but is masked or not finite at "
-            f"{_place(places, tuple(missing[0]))}. Fill the gaps in it, or move the box."
+            f"terrain must be finite, but is masked or not finite at {min(gaps)[1]}. "
+            "Fill the gaps in it, or move the box."
         )
-    return heights
 
 
 def _coordinates_taken(terrain: Terrain, at_hand: int) -> int:

@@ -13,6 +13,9 @@ from .maps import CellMaps
 
 # Twin nodes may differ by this part of their side's shortest edge.
 _TOLERANCE = 1e-6
+# A side belongs to a crooked seam if its unit normal has this much along the periodic axis, and its
+# image's middle is within this part of its width from another side's.
+_UPRIGHT, _COVERED = 0.5, 0.3
 
 
 def pair_across_seam(
@@ -46,8 +49,9 @@ def pair_across_seam(
         1: np.flatnonzero(x.max(axis=1) + period <= high + slack),
         -1: np.flatnonzero(x.min(axis=1) - period >= low - slack),
     }
-    nodes = {sign: _nodes(maps, cell[sides], facet[sides]) for sign, sides in near_end.items()}
+    nodes = {sign: maps.side_nodes(cell[sides], facet[sides]) for sign, sides in near_end.items()}
     partners, shifts = np.full(len(cell), WALL), np.zeros(len(cell))
+    facing = np.zeros(len(cell), dtype=bool)
     for sign, sides in near_end.items():
         images = nodes[sign] + sign * period * np.eye(maps.dimension)[axis]
         found, twins = _nearest_sides(comm, images, nodes[-sign], numbers[near_end[-sign]], slack)
@@ -57,10 +61,11 @@ def pair_across_seam(
             gaps = np.maximum(gaps, distances.min(axis=1))
         same = gaps < tolerance[sides]
         partners[sides[same]], shifts[sides[same]] = found[same], sign * period
+        facing[sides] |= _lies_against(images, twins, axis)
 
     lonely = partners == WALL
     if reduce(comm, np.count_nonzero(~lonely)):
-        lonely &= (x.max(axis=1) - low < tolerance) | (high - x.min(axis=1) < tolerance)
+        lonely &= facing | (x.max(axis=1) - low < tolerance) | (high - x.min(axis=1) < tolerance)
     name, entity = "xy"[axis], "Curve" if maps.dimension == 2 else "Surface"
     refuse_any(
         comm,
@@ -72,14 +77,19 @@ def pair_across_seam(
     return partners, shifts
 
 
-def _nodes(maps: CellMaps, cell: np.ndarray, facet: np.ndarray) -> np.ndarray:
-    """The points that fix the shape of each side, (sides, nodes, d)."""
-    on_facets = np.array(maps.element.entity_closure_dofs[maps.dimension - 1])
-    reference = maps.element.points[on_facets[facet]]
-    cells = np.repeat(cell, on_facets.shape[1])
-    return maps.positions_in(cells, reference.reshape(-1, maps.dimension)).T.reshape(
-        reference.shape
-    )
+def _lies_against(images: np.ndarray, others: np.ndarray, axis: int) -> np.ndarray:
+    """Whether each side's image covers much of the other side, as on a crooked seam.
+
+    Both are given by their nodes, (sides, nodes, d), which start with the corners.
+    """
+    tangents = images[:, 1 : images.shape[2]] - images[:, :1]
+    if images.shape[2] == 2:
+        normals = tangents[:, 0, ::-1] * [1, -1]
+    else:
+        normals = np.cross(tangents[:, 0], tangents[:, 1])
+    upright = np.abs(normals[:, axis]) > _UPRIGHT * np.linalg.norm(normals, axis=1)
+    gaps = np.linalg.norm(others.mean(axis=1) - images.mean(axis=1), axis=1)
+    return upright & (gaps < _COVERED * np.linalg.norm(tangents, axis=2).max(axis=1))
 
 
 def _nearest_sides(

@@ -7,7 +7,7 @@ import dolfinx
 import numpy as np
 
 from ..parallel import Route, private
-from .cells import WALL
+from .cells import WALL, refuse_any
 from .maps import CellMaps
 from .seams import pair_across_seam
 
@@ -45,7 +45,13 @@ class Sides:
         numbers = np.arange(*starts[comm.rank : comm.rank + 2]).reshape(-1, facets)
 
         self.mesh_facet = self._mesh_facets(mesh, maps)
-        across = _numbers_across(mesh, self.mesh_facet, numbers)
+        corners = maps.corners[:, self.vertices]
+        crowded = _facet_sums(mesh, self.mesh_facet, np.ones_like(numbers)) > 2
+        fault = "sides on facets that three or more cells share"
+        refuse_any(comm, corners[crowded].mean(axis=1), fault, "Remove the cells that overlap.")
+        # Both sides add their number + 1 to the facet; each then finds the other by subtraction.
+        # That needs no ghost cells, so it serves any ghost mode. A side alone is left with WALL.
+        across = _facet_sums(mesh, self.mesh_facet, numbers + 1) - (numbers + 1) - 1
         self.shift = np.zeros((len(maps), facets, d))
         for axis, period in enumerate(periods):
             if period is not None:
@@ -62,7 +68,6 @@ class Sides:
         self._route = Route(comm, self.rank[joined])
         self._asked = self._route.send((self.cell * facets + self.facet)[joined])
 
-        corners = maps.corners[:, self.vertices]
         others = self.across(corners) - self.shift[:, :, None]
         self.matching = np.empty(corners.shape[:3], dtype=np.int64)
         for vertex in range(corners.shape[2]):
@@ -91,13 +96,10 @@ class Sides:
         return np.take_along_axis(in_dolfinx_order, facet_of_set[sets], axis=1)
 
 
-def _numbers_across(mesh: dolfinx.mesh.Mesh, facets: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    """Both sides add their number to the facet; each then finds the other by subtraction.
-
-    That needs no ghost cells, so it serves any ghost mode. A side alone gets WALL.
-    """
+def _facet_sums(mesh: dolfinx.mesh.Mesh, facets: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Give each side the sum of the whole numbers `values` over all sides of its facet."""
     totals = dolfinx.la.vector(mesh.topology.index_map(mesh.topology.dim - 1), dtype=np.float64)
-    totals.array[:] = np.bincount(facets.ravel(), numbers.ravel() + 1, len(totals.array))
+    totals.array[:] = np.bincount(facets.ravel(), values.ravel(), len(totals.array))
     totals.scatter_reverse(dolfinx.la.InsertMode.add)
     totals.scatter_forward()
-    return totals.array[facets].astype(np.int64) - numbers - 2
+    return totals.array[facets].astype(np.int64)
