@@ -24,6 +24,7 @@ from .io import (
 )
 from .io.checkpoint.reader import read_checkpoint as _read_checkpoint
 from .io.sampling import sample
+from .mesh.box import box
 from .mesh.channel import channel
 from .mesh.grid import Grid
 from .mesh.reading import read_mesh
@@ -81,6 +82,7 @@ __all__ = [
     "Transport",
     "Viscosity",
     "XDMFOutput",
+    "box",
     "channel",
     "read_diagnostics",
     "read_mesh",

@@ -19,8 +19,10 @@ from mpi4py import MPI
 from . import plots
 from .files import user_path
 from .io.checkpoint.contents import package_versions
-from .mesh.cells import cross, side_vectors
+from .mesh.cells import cross, place, side_vectors
+from .mesh.grid import Grid
 from .mesh.reading import read_mesh
+from .mesh.shapes import aspects, jacobian_ratios
 from .simulation import check_launcher
 
 _OTHER_PACKAGES = (
@@ -81,6 +83,8 @@ def _parser() -> argparse.ArgumentParser:
     mesh = commands.add_parser("mesh", help="report on the quality of a mesh, with a picture")
     mesh.add_argument("file", type=user_path, help="a .msh, .geo or .xdmf file")
     mesh.add_argument("--period", type=float, help="join boundaries this far apart in x")
+    mesh.add_argument("--period-y", type=float, help="likewise in y, for a 3D mesh")
+    mesh.add_argument("--no-mend", dest="mend", action="store_false", help="keep cells as drawn")
     mesh.add_argument("-o", "--output", metavar="FILE", help="by default NAME_quality.png, here")
     mesh.set_defaults(command=_report_mesh)
 
@@ -111,24 +115,46 @@ def _plot_all(results: Path) -> None:
         print(f"Drew {figures[name](results)}.")
 
 
-def _report_mesh(file: Path, period: float | None, output: str | None, **ranges: Any) -> None:
-    grid = read_mesh(file, period=period, comm=MPI.COMM_SELF)
+def _report_mesh(
+    file: Path,
+    period: float | None,
+    period_y: float | None,
+    mend: bool,
+    output: str | None,
+    **ranges: Any,
+) -> None:
+    periods = period if period_y is None else (period, period_y)
+    grid = read_mesh(file, period=periods, mend=mend, comm=MPI.COMM_SELF)
+    print(grid)
+    rows = _shape_rows(grid) if grid.default_degree else _dual_rows(grid)
+    _print_table(rows | {"walls": ", ".join(grid.walls) or "none has a name"})
+    print(f"Drew {plots.mesh(grid, output or f'{file.stem}_quality.png', **ranges)}.")
+
+
+def _shape_rows(grid: Grid) -> dict[str, Any]:
+    quality, corners = grid.quality(), grid.corners
+    flattest = place(corners[aspects(grid.maps).argmax()].mean(axis=0))
+    most_bent = place(corners[jacobian_ratios(grid.maps).argmin()].mean(axis=0))
+    return {
+        "edge lengths": "{shortest_edge:.4g} to {longest_edge:.4g}".format(**quality),
+        "longest edge / thickness": f"{quality['greatest_aspect']:.3g}, worst near {flattest}",
+        "least / greatest det J": f"{quality['least_jacobian_ratio']:.3g}, worst near {most_bent}",
+    }
+
+
+def _dual_rows(grid: Grid) -> dict[str, Any]:
     quality, sides = grid.quality(), side_vectors(grid.corners)
     before = -np.roll(sides, 1, axis=1)
     angles = np.degrees(np.arctan2(cross(sides, before), (sides * before).sum(axis=-1)))
     x, z = grid.corners[grid.cell_distortion().argmax()].mean(axis=0)
-    print(grid)
-    _print_table(
-        {
-            "facet lengths": "{shortest_facet:.4g} to {longest_facet:.4g}".format(**quality),
-            "angles": f"{angles.min():.1f}° to {angles.max():.1f}°",
-            "obtuse cells": np.count_nonzero(angles.max(axis=1) > 90 + 1e-6),
-            "non-Delaunay facets": quality["non_delaunay_facets"],
-            "least dual / facet length": f"{quality['least_dual_ratio']:.3g}",
-            "distortion Δh": f"{quality['distortion']:.3g}, worst near ({x:.4g}, {z:.4g})",
-        }
-    )
-    print(f"Drew {plots.mesh(grid, output or f'{file.stem}_quality.png', **ranges)}.")
+    return {
+        "facet lengths": "{shortest_facet:.4g} to {longest_facet:.4g}".format(**quality),
+        "angles": f"{angles.min():.1f}° to {angles.max():.1f}°",
+        "obtuse cells": np.count_nonzero(angles.max(axis=1) > 90 + 1e-6),
+        "non-Delaunay facets": quality["non_delaunay_facets"],
+        "least dual / facet length": f"{quality['least_dual_ratio']:.3g}",
+        "distortion Δh": f"{quality['distortion']:.3g}, worst near ({x:.4g}, {z:.4g})",
+    }
 
 
 def _info() -> int:

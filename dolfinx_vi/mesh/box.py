@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from itertools import permutations
-from typing import NamedTuple
 
 import basix
 import basix.ufl
@@ -16,7 +15,8 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 
 from .. import checks
-from .memory import memory_at_hand
+from .grid import Grid, Lattice
+from .memory import require_bytes
 from .relief import Terrain, ground_heights
 from .sides import Periods
 
@@ -32,20 +32,36 @@ _CELL_TYPES = {
 }
 
 
-class Lattice(NamedTuple):
-    """Where the cells of a box of boxes stand.
+def box(
+    x: ArrayLike,
+    z: ArrayLike,
+    *,
+    y: ArrayLike | None = None,
+    periodic: str = "",
+    terrain: Terrain | None = None,
+    cells: str = "boxes",
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
+) -> Grid:
+    """Build a box, or without `y` a slice. Each rank builds only its share. Collective.
 
-    Attributes:
-        shape: The number of cells along each axis.
-        index: The position of each own cell along each axis, (cells, d).
-        edges: The cell edges along each axis, before any terrain lifts them.
-        flat: Whether there is no terrain, so that `edges` are the cells' own.
+    Its walls are bottom, top, left and right (in x), and front and back (in y).
+
+    Args:
+        x, y, z: The cell edges along each axis, rising, and evenly spaced or not.
+        periodic: "", "x", "y" or "xy".
+        terrain: The height of the ground, h(x) or h(x, y), for arrays. It takes the place of z[0].
+            The cells curve to follow it, and flatten towards the lid. Across a seam it must match
+            to 1 % of its relief; the near end's height then serves both.
+        cells: "boxes" for quadrilaterals or hexahedra, or "simplices" to cut each into two
+            triangles or six tetrahedra.
+        comm: The ranks that share the mesh.
+
+    Raises:
+        ValueError: If an argument is impossible, or the ground reaches the lid.
+        MemoryError: If the grid cannot fit in memory.
     """
-
-    shape: tuple[int, ...]
-    index: np.ndarray  # type: ignore[assignment]
-    edges: tuple[np.ndarray, ...]
-    flat: bool
+    mesh, periods, lattice = box_mesh(x, z, y, periodic, terrain, cells, comm)
+    return Grid.for_higher_degree(mesh, period=periods[:2], lattice=lattice)
 
 
 def box_mesh(
@@ -127,13 +143,8 @@ def _require_room(comm: MPI.Intracomm, shape: tuple[int, ...], pieces: int, node
     """Refuse a box of `shape`, each of whose boxes is so many cells of so many nodes."""
     cells = math.prod(shape) * pieces
     needed = cells * (_BYTES_A_CELL + _BYTES_A_NODE * nodes)
-    at_hand = sum(dict(comm.allgather((MPI.Get_processor_name(), memory_at_hand()))).values())
-    if needed > at_hand:
-        raise MemoryError(
-            f"A box of {' × '.join(map(str, shape))} has {cells:.3g} cells and needs about "
-            f"{needed / 1e9:.3g} GB of memory before any model, but this job has "
-            f"{at_hand / 1e9:.3g} GB. Give fewer cell edges, or use more machines."
-        )
+    subject = f"A box of {' × '.join(map(str, shape))} has {cells:.3g} cells, and its grid alone"
+    require_bytes(comm, needed, subject, "Give fewer cell edges, or use more machines.")
 
 
 def _steps_to_nodes(reference: np.ndarray, degree: int, cut: bool) -> np.ndarray:

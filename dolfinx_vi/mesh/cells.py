@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 
 import basix
@@ -58,35 +59,48 @@ def refuse_any(comm: MPI.Intracomm, places: np.ndarray, fault: str, remedy: str)
     total = int(reduce(comm, len(places)))
     if total:
         first = min(p for p in comm.allgather(min(places.tolist(), default=None)) if p)
-        where = ", ".join(f"{value:.6g}" for value in first)
-        raise ValueError(f"The mesh has {total} {fault}, the first near ({where}). {remedy}")
+        raise ValueError(f"The mesh has {total} {fault}, the first near {place(first)}. {remedy}")
+
+
+def place(point: Iterable[float]) -> str:
+    """Write a point for a message."""
+    return f"({', '.join(f'{value:.6g}' for value in point)})"
+
+
+def corner_nodes(
+    mesh: dolfinx.mesh.Mesh, order: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the geometry node at each corner of the own cells, and which vertex of its cell it is.
+
+    The corners come in the given `order`, or else counter-clockwise.
+    """
+    nodes = mesh.geometry.dofmaps[0][: mesh.topology.index_map(mesh.topology.dim).size_local]
+    if order is None:
+        cycle = _ROUND_THE_CELL[mesh.topology.cell_name()]
+        order = _canonical_order(mesh.geometry.x[nodes[:, : len(cycle)], :2], cycle)
+    return np.take_along_axis(nodes, order, axis=1), order
 
 
 def read_cells(mesh: dolfinx.mesh.Mesh) -> tuple[Cells, np.ndarray]:
-    """Return the own cells, and DOLFINx's local vertex at each corner. Collective."""
+    """Return the own straight 2D cells, and DOLFINx's local vertex at each corner. Collective."""
     topology, geometry = mesh.topology, mesh.geometry
     cell_map = topology.index_map(topology.dim)
-    owned = cell_map.size_local
-    nodes = geometry.dofmaps[0][:owned]
-    _refuse_unsupported(mesh, nodes)
-
-    order = _canonical_order(geometry.x[nodes, :2], _ROUND_THE_CELL[topology.cell_name()])
-    nodes = np.take_along_axis(nodes, order, axis=1)
-    vertices = topology.connectivity(2, 0).array.reshape(-1, order.shape[1])[:owned]
+    nodes, order = corner_nodes(mesh)
+    vertices = topology.connectivity(2, 0).array.reshape(-1, order.shape[1])[: len(nodes)]
     vertices = np.take_along_axis(vertices, order, axis=1)
     cells = Cells(
         index=np.arange(*cell_map.local_range),
-        ids=_cell_ids(mesh, geometry.x[nodes, :2]),
+        ids=cell_ids(mesh, geometry.x[nodes, :2]),
         corners=geometry.x[nodes, :2],
         vertices=geometry.input_global_indices[nodes],
         across=np.empty(0),
     )
-    _refuse_misshapen(mesh.comm, cells.corners)
+    _refuse_flat(mesh.comm, cells.corners)
     cells.across = _sides_across(mesh, cells, order)
     return cells, vertices
 
 
-def _cell_ids(mesh: dolfinx.mesh.Mesh, corners: np.ndarray) -> np.ndarray:
+def cell_ids(mesh: dolfinx.mesh.Mesh, corners: np.ndarray) -> np.ndarray:
     """The index of each own cell in the input, or numbers by place if there is none. Collective."""
     try:
         ids = np.array(mesh.topology.original_cell_index[: len(corners)], dtype=np.int64)
@@ -126,31 +140,8 @@ def _sides_across(mesh: dolfinx.mesh.Mesh, cells: Cells, order: np.ndarray) -> n
     return totals.array[facets].astype(np.int64) - numbers - 1
 
 
-def _refuse_unsupported(mesh: dolfinx.mesh.Mesh, nodes: np.ndarray) -> None:
-    comm, x = mesh.comm, mesh.geometry.x
-    shape, places = mesh.topology.cell_name(), x[nodes[:, 0]]
-    if shape not in _ROUND_THE_CELL:
-        remedy = "Only 2D slices run: mesh a vertical section with triangles."
-        refuse_any(comm, places, f"{mesh.topology.dim}D cells ({shape})", remedy)
-    if nodes.shape[1] > len(_ROUND_THE_CELL[shape]):
-        remedy = "Mesh with straight sides (in Gmsh, Mesh.ElementOrder = 1)."
-        refuse_any(comm, places[:, :2], "curved or higher-order cells", remedy)
-    if x.dtype != np.float64:
-        raise ValueError("The mesh has single-precision coordinates. Build it as float64.")
-    remedy = "Put height in the second coordinate, or let read_mesh turn the slice."
-    refuse_any(comm, x[x[:, 2] != 0], "nodes off the plane of the first two axes", remedy)
-
-
-def _refuse_misshapen(comm: MPI.Intracomm, corners: np.ndarray) -> None:
+def _refuse_flat(comm: MPI.Intracomm, corners: np.ndarray) -> None:
     sides = side_vectors(corners)
     size = np.einsum("csx,csx->c", sides, sides)
     flat = ~(signed_areas(corners) > 1e-12 * size)
     refuse_any(comm, corners[flat].mean(axis=1), "flat cells", "Remove them or mesh again.")
-    if corners.shape[1] == 4:
-        skew = np.abs(np.einsum("csx,csx->cs", sides, np.roll(sides, 1, axis=1))).max(axis=1)
-        refuse_any(
-            comm,
-            corners[skew > 1e-7 * size].mean(axis=1),
-            "quadrilaterals that are not rectangles",
-            "Use triangles; read_mesh splits quadrilaterals for you.",
-        )

@@ -5,10 +5,11 @@ from __future__ import annotations
 import basix
 import numpy as np
 
+from .cells import place
 from .formats import Block
 
 # Dimension and number of corners.
-_SHAPES = {
+SHAPES = {
     (2, 3): "triangle",
     (2, 4): "quadrilateral",
     (3, 4): "tetrahedron",
@@ -63,7 +64,7 @@ def _one_shape(points: np.ndarray, blocks: list[Block]) -> str:
     """Return the shape that all cells share, or refuse them."""
     kinds: dict[tuple[str, int, int], list[Block]] = {}
     for block in blocks:
-        shape = _SHAPES.get((block.dimension, block.corners), "unknown")
+        shape = SHAPES.get((block.dimension, block.corners), "unknown")
         kinds.setdefault((shape, block.order, block.nodes.shape[1]), []).append(block)
     shapes = [shape for shape, _, _ in kinds]
     if len(kinds) == 1 and shapes[0] not in ("prism", "pyramid", "unknown"):
@@ -71,10 +72,10 @@ def _one_shape(points: np.ndarray, blocks: list[Block]) -> str:
 
     counts = []
     for (shape, order, _), alike in kinds.items():
-        place = points[alike[0].nodes[0, : alike[0].corners]].mean(axis=0)
+        middle = points[alike[0].nodes[0, : alike[0].corners]].mean(axis=0)
         counts.append(
             f"{sum(len(block.nodes) for block in alike)} {shape} cells of order {order}, the first "
-            f"near ({', '.join(f'{value:.6g}' for value in place)})"
+            f"near {place(middle)}"
         )
     remedy = (
         "only triangles or only quadrilaterals, of one order. Recombine all surfaces or none; "

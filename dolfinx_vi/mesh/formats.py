@@ -16,30 +16,35 @@ from .memory import CellLimit, require_room
 SECONDS_FOR_A_SCRIPT = 600
 ROUNDING = 1e-6  # Of a mesh's extent: a node that moves by less has not moved.
 EXIT_REMEDY = "Remove the Exit, or run the script in Gmsh and read the .msh file that it saves."
-SLICE_REMEDY = "Only 2D meshes can run: mesh one vertical slice, with `gmsh -2`."
 
 
 class Block(NamedTuple):
-    """Cells of one kind. A row lists the corners in turn, then the nodes of each side in turn."""
+    """Cells of one kind. A row lists the corners first, then the other nodes.
+
+    In 2D, the corners come in turn round the cell, and then the nodes of each side in turn.
+    `reference` has the place of each column's node in Basix's reference cell, (nodes, d).
+    """
 
     corners: int
     order: int
     nodes: np.ndarray
+    reference: np.ndarray
+
+    @property
+    def dimension(self) -> int:
+        return self.reference.shape[1]
 
 
 class MeshFile(NamedTuple):
-    """Points (n, 2 or 3), blocks of surface cells, and pairs of periodic twins, by point index."""
+    """Points (n, 2 or 3), and by their indices: blocks of cells, periodic twins, and named walls.
+
+    The cells are those of the highest dimension. Each wall is a name and its facets' corners.
+    """
 
     points: np.ndarray
     blocks: list[Block]
     twins: np.ndarray
-
-
-def three_dimensional(cells: int, low: np.ndarray, high: np.ndarray) -> ValueError:
-    """Return the error for a mesh of volumes in the box from `low` to `high`."""
-    what = f"{cells} cells" if cells else "volumes"
-    box = " to ".join("({:.6g}, {:.6g}, {:.6g})".format(*corner) for corner in (low, high))
-    return ValueError(f"It holds {what} in 3D, from {box}. {SLICE_REMEDY}")
+    walls: list[tuple[str, np.ndarray]]
 
 
 def read_msh(path: Path, limit: CellLimit) -> MeshFile:
@@ -60,11 +65,17 @@ def read_msh(path: Path, limit: CellLimit) -> MeshFile:
         raise ValueError("It is cut short, or has no $Elements section. Save or copy it again.")
     data, twins = msh_sections.take_periodic(data, version, binary)
     content = _load("load_mesh", data + b"\n", path=path, timeout=30 + len(data) / 1e6)
+    if version < 3 and len({group for _, group, _, _ in content["groups"]}) > 1:
+        elements, stated = msh_sections.physical_tags(data, binary, content["widths"]).T
+        content["groups"] = [
+            (name, group, None, corners[np.isin(tags, elements[stated == group])])
+            for name, group, tags, corners in content["groups"]
+        ]
     return _by_index(content | {"twins": twins})
 
 
 def read_geo(path: Path, limit: CellLimit) -> MeshFile:
-    """Run a Gmsh script and mesh its surfaces, unless that would give too many cells."""
+    """Run a Gmsh script and mesh its volumes or surfaces, unless that would give too many cells."""
     text = re.sub(rb"\r(?!\n)", b"\n", plain_bytes(path.read_bytes()))
     if not text.endswith(b"\n"):
         text += b"\n"  # Or Gmsh would silently drop the last statements.
@@ -107,7 +118,7 @@ def plain_bytes(data: bytes) -> bytes:
 
 def _load(job: str, *arguments: Any, path: Path, timeout: float) -> dict[str, Any]:
     try:
-        content = run_gmsh_apart(job, *arguments, subject=str(path), timeout=timeout)
+        return run_gmsh_apart(job, *arguments, subject=str(path), timeout=timeout)
     except GmshError as error:
         if isinstance(error, GmshExited) and job == "load_script":
             raise ValueError(
@@ -116,15 +127,14 @@ def _load(job: str, *arguments: Any, path: Path, timeout: float) -> dict[str, An
         raise ValueError(
             f"Gmsh failed on it ({error}). Open it in Gmsh to find the fault."
         ) from None
-    if "solids" in content:
-        raise three_dimensional(content["solids"], *np.reshape(content["box"], (2, 3)))
-    return content
 
 
 def _by_index(content: dict[str, Any]) -> MeshFile:
     """Replace node tags, which may have gaps, by positions in the order of the tags."""
     order = np.argsort(content["tags"])
     tags = content["tags"][order]
-    blocks = [Block(k, p, np.searchsorted(tags, nodes)) for k, p, nodes in content["blocks"]]
+    blocks = [Block(*block) for block in content["blocks"]]
+    blocks = [block._replace(nodes=np.searchsorted(tags, block.nodes)) for block in blocks]
     twins = content["twins"][np.isin(content["twins"], tags).all(axis=1)]
-    return MeshFile(content["points"][order], blocks, np.searchsorted(tags, twins))
+    walls = [(name, np.searchsorted(tags, corners)) for name, _, _, corners in content["groups"]]
+    return MeshFile(content["points"][order], blocks, np.searchsorted(tags, twins), walls)

@@ -5,6 +5,7 @@ It imports nothing from the package, to keep MPI out of the child.
 
 from __future__ import annotations
 
+import math
 import os
 import re
 import resource
@@ -19,6 +20,7 @@ import gmsh
 import numpy as np
 
 TRIANGLE = 2  # Gmsh's element type
+SHAPES = {2: ("Triangles", "Quadrangles"), 3: ("Tetrahedra", "Hexahedra", "Prisms", "Pyramids")}
 # Exit would end the process, and the mesh with it. This ends only the script, and leaves a mark.
 EXIT_MARK = "dolfinx_vi_reached_exit"
 SOFT_EXIT = f"{EXIT_MARK} = 1; Abort;".encode()
@@ -101,7 +103,8 @@ def load_mesh(data: bytes) -> dict[str, Any]:
             gmsh.merge(str(copy))
         except Exception as error:
             raise RuntimeError(str(error).replace(str(copy), "the file")) from None
-    return _solids() if len(gmsh.model.mesh.getElementTypes(3)) else _content(_surfaces())
+    dimension = 3 if len(gmsh.model.mesh.getElementTypes(3)) else 2
+    return _content(dimension, _entities(dimension))
 
 
 def load_script(path: str, text: bytes, cell_limit: int) -> dict[str, Any]:
@@ -120,22 +123,21 @@ def load_script(path: str, text: bytes, cell_limit: int) -> dict[str, Any]:
         gmsh.open(str(name))
         read = re.findall(r"Reading '(.*\.msh\d?)'", "\n".join(gmsh.logger.get()), re.IGNORECASE)
         merged = {Path(file).resolve() for file in read}
-    if gmsh.model.getEntities(3):
-        return _solids()
-    surfaces = _surfaces()
+    dimension = _dimension()
     if EXIT_MARK in gmsh.parser.getNames():
-        if not _count_cells():
+        if not _count_cells(dimension):
             return {"exited": True}
-    elif not _script_made_the_mesh():
+    elif not _script_made_the_mesh(dimension):
         if (forecast := _forecast_in_a_fork()) > cell_limit:
             return {"forecast": forecast}
         with _errors_raised(name.parent):
-            gmsh.model.mesh.generate(2)
-        surfaces = _surfaces()
+            gmsh.model.mesh.generate(dimension)
+    entities = _entities(dimension)
     if not gmsh.option.getNumber("Mesh.SaveAll"):
-        physical = [s for s in surfaces if len(gmsh.model.getPhysicalGroupsForEntity(2, s))]
-        surfaces = physical or surfaces
-    return _content(surfaces, gmsh.option.getNumber("Mesh.ScalingFactor")) | {"merged": merged}
+        physical = [e for e in entities if len(gmsh.model.getPhysicalGroupsForEntity(dimension, e))]
+        entities = physical or entities
+    scale = gmsh.option.getNumber("Mesh.ScalingFactor")
+    return _content(dimension, entities, scale) | {"merged": merged}
 
 
 @contextmanager
@@ -184,35 +186,39 @@ def _errors_raised(folder: Path) -> Iterator[None]:
         raise RuntimeError(errors[0].removeprefix("Error: ").replace(f"{folder}/", ""))
 
 
-def _script_made_the_mesh() -> bool:
-    """Say whether a Mesh command has filled every surface. A second would undo a RefineMesh."""
+def _script_made_the_mesh(dimension: int) -> bool:
+    """Say whether a Mesh command has filled every entity. A second would undo a RefineMesh."""
     return gmsh.option.getNumber("Mesh.CpuTime") > 0 and all(
-        len(gmsh.model.mesh.getElementTypes(2, surface)) for surface in _surfaces()
+        len(gmsh.model.mesh.getElementTypes(dimension, entity)) for entity in _entities(dimension)
     )
 
 
-def _surfaces() -> list[int]:
-    return [tag for _, tag in gmsh.model.getEntities(2)]
+def _dimension() -> int:
+    return 3 if _entities(3) else 2
 
 
-def _count_cells() -> int:
-    return int(sum(gmsh.option.getNumber(f"Mesh.Nb{s}") for s in ("Triangles", "Quadrangles")))
+def _entities(dimension: int) -> list[int]:
+    return [tag for _, tag in gmsh.model.getEntities(dimension)]
 
 
-def _solids() -> dict[str, Any]:
-    """Return a 3D model's number of cells, as "solids", and its bounding "box"."""
-    solids = sum(len(tags) for tags in gmsh.model.mesh.getElements(3)[1])
-    return {"solids": solids, "box": gmsh.model.getBoundingBox(-1, -1)}
+def _count_cells(dimension: int) -> int:
+    return int(sum(gmsh.option.getNumber(f"Mesh.Nb{shape}") for shape in SHAPES[dimension]))
 
 
-def _content(surfaces: list[int], scale: float = 1.0) -> dict[str, Any]:
-    """Return the nodes, the cells of `surfaces` and the periodic node pairs, all by node tag."""
+def _content(dimension: int, entities: list[int], scale: float = 1.0) -> dict[str, Any]:
+    """Return the nodes, the cells of `entities`, the periodic node pairs and the groups of facets.
+
+    Nodes are named by their tags. Each block of cells has the fields of a `formats.Block`.
+    """
     mesh = gmsh.model.mesh
     blocks = []
-    for surface in surfaces:
-        for kind, _, nodes in zip(*mesh.getElements(2, surface), strict=True):
-            _, _, order, width, _, corners = mesh.getElementProperties(kind)
-            blocks.append((corners, order, nodes.astype(np.int64).reshape(-1, width)))
+    for entity in entities:
+        for kind, _, nodes in zip(*mesh.getElements(dimension, entity), strict=True):
+            _, _, order, width, reference, corners = mesh.getElementProperties(kind)
+            reference = reference.reshape(width, -1)[:, :dimension]
+            if corners == 2**dimension:
+                reference = (reference + 1) / 2  # Gmsh's squares and cubes start at −1.
+            blocks.append((corners, order, nodes.astype(np.int64).reshape(-1, width), reference))
     tags, coordinates, _ = mesh.getNodes(returnParametricCoord=False)
     twins = [mesh.getPeriodicNodes(1, tag)[1:3] for _, tag in gmsh.model.getEntities(1)]
     return {
@@ -220,7 +226,27 @@ def _content(surfaces: list[int], scale: float = 1.0) -> dict[str, Any]:
         "points": scale * coordinates.reshape(-1, 3),
         "blocks": blocks,
         "twins": np.hstack([np.empty((2, 0)), *twins]).T.astype(np.int64),
+        "groups": list(_groups(dimension - 1)),
+        "widths": {
+            int(kind): mesh.getElementProperties(kind)[3] for kind in mesh.getElementTypes()
+        },
     }
+
+
+def _groups(dimension: int) -> Iterator[tuple[str, int, np.ndarray, np.ndarray]]:
+    """Yield the name, the tag, the element tags and the corners of physical groups, in blocks."""
+    model = gmsh.model
+    for _, group in model.getPhysicalGroups(dimension):
+        try:
+            name = model.getPhysicalName(dimension, group)
+        except UnicodeDecodeError as error:
+            name = error.object.decode("latin-1")
+        for entity in model.getEntitiesForPhysicalGroup(dimension, group):
+            for kind, tags, nodes in zip(*model.mesh.getElements(dimension, entity), strict=True):
+                corners = nodes.reshape(len(tags), -1)[
+                    :, : model.mesh.getElementProperties(kind)[5]
+                ]
+                yield name or str(group), group, tags.astype(np.int64), corners.astype(np.int64)
 
 
 def _forecast_in_a_fork() -> float:
@@ -244,24 +270,33 @@ def _forecast_cells() -> float:
     """Extrapolate the number of cells from coarser meshes, or return 0 if it is small."""
     option = "Mesh.MeshSizeFactor"
     factor, before = gmsh.option.getNumber(option), 0
-    forecast = 0.0
-    for threads in ("General.NumThreads", "Mesh.MaxNumThreads1D", "Mesh.MaxNumThreads2D"):
+    dimension = _dimension()
+    step = 4.0 if dimension == 2 else 2.0  # Each trial has 16 or 8 times the cells of the last.
+    for threads in (
+        "General.NumThreads",
+        "Mesh.MaxNumThreads1D",
+        "Mesh.MaxNumThreads2D",
+        "Mesh.MaxNumThreads3D",
+    ):
         gmsh.option.setNumber(threads, 1)  # OpenMP's threads do not survive a fork.
     gmsh.option.setNumber("General.AbortOnError", 2)  # Raise.
-    try:
-        for coarsening in 4.0 ** np.arange(10, 1, -1):
-            gmsh.option.setNumber(option, factor * coarsening)
+    gmsh.option.setNumber("Mesh.ElementOrder", 1)  # Curving the cells adds none.
+    for coarsening in step ** np.arange(20 // math.log2(step), 1, -1):
+        gmsh.option.setNumber(option, factor * coarsening)
+        try:
             gmsh.model.mesh.clear()
-            gmsh.model.mesh.generate(2)
-            cells = _count_cells()
-            if cells > 5000:
-                # Transfinite cells, for example, do not multiply as the size falls.
-                forecast = cells * coarsening**2 if before and cells > 8 * before else cells
-                break
-            before = cells
-    except Exception as error:  # Too coarse a mesh may fail where the real one does not.
-        return np.inf if _is_want_of_memory(error) else 0
-    return forecast
+            gmsh.model.mesh.generate(dimension)
+        except Exception as error:  # Too coarse a mesh may fail where the real one does not.
+            if _is_want_of_memory(error):
+                return np.inf
+            continue
+        cells = _count_cells(dimension)
+        if cells > 5000:
+            # Transfinite cells, for example, do not multiply as the size falls.
+            multiplies = before and cells > step**dimension / 2 * before
+            return cells * coarsening**dimension if multiplies else cells
+        before = cells
+    return 0
 
 
 def _triangulate() -> tuple[np.ndarray, np.ndarray]:

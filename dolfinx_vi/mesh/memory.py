@@ -56,6 +56,21 @@ def require_room(cells: float, limit: CellLimit, remedy: str) -> None:
         )
 
 
+def require_bytes(comm: MPI.Intracomm, needed: float, subject: str, remedy: str) -> None:
+    """Refuse a `subject` that needs more memory than all ranks have together. Collective."""
+    machines = dict(comm.allgather((MPI.Get_processor_name(), memory_at_hand())))
+    limits = [(sum(machines.values()), "this job's machines have")]
+    limits += [
+        (free * comm.size, f"`{name}` leaves this job") for name, _, free in _process_limits()
+    ]
+    at_hand, cause = min(comm.allgather(min(limits)))
+    if needed > at_hand:
+        raise MemoryError(
+            f"{subject} needs about {needed / 1e9:.3g} GB of memory, but {cause} "
+            f"{at_hand / 1e9:.3g} GB. {remedy}"
+        )
+
+
 def memory_at_hand() -> int:
     """Return the machine's memory in bytes, or a container's or a job's limit if that is lower."""
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *_cgroup_limits()]

@@ -22,6 +22,26 @@ def count_elements(data: bytes, version: float, binary: bool) -> int:
     return count if count * LEAST_BYTES_AN_ELEMENT <= len(data) else 0
 
 
+def physical_tags(data: bytes, binary: bool, widths: dict[int, int]) -> np.ndarray:
+    """Return rows of an element's tag and its physical tag, from a file of version 2.
+
+    There each element states its own group. Gmsh gives it the groups of all elements with the same
+    entity tag, which other programs often leave at zero. `widths` has the nodes of each type.
+    """
+    section = data.partition(b"$Elements\n")[2].partition(b"\n")[2].rpartition(b"$EndElements")[0]
+    if not binary:
+        pairs = re.findall(rb"^(\d+)[ \t]+\d+[ \t]+[1-9]\d*[ \t]+-?(\d+)", section, re.MULTILINE)
+        return np.array(pairs, dtype=np.int64).reshape(-1, 2)
+    numbers, at = np.frombuffer(section, np.int32, len(section) // 4), 0
+    found = [np.empty((0, 2), dtype=np.int64)]
+    while at + 3 < len(numbers) and numbers[at] in widths:
+        kind, count, tags = numbers[at : at + 3].tolist()
+        start, at = at + 3, at + 3 + count * (1 + tags + widths[kind])
+        if tags:
+            found.append(np.abs(numbers[start:at].reshape(count, -1)[:, :2]))
+    return np.concatenate(found)
+
+
 def take_periodic(data: bytes, version: float, binary: bool) -> tuple[bytes, np.ndarray]:
     """Return the file without its $Periodic section, and that section's pairs of node tags.
 

@@ -10,14 +10,16 @@ import numpy as np
 from mpi4py import MPI
 from scipy.spatial import KDTree
 
-from .. import checks
 from ..files import user_path
 from ..parallel import raising_together
 from . import mending
-from .build import MeshArrays, build_grid, count_and_place
-from .formats import SLICE_REMEDY, Block, MeshFile, read_geo, read_msh
+from .build import MeshArrays, build_grid
+from .cells import place
+from .drawn import as_drawn
+from .formats import Block, MeshFile, read_geo, read_msh
 from .grid import Grid
 from .memory import CellLimit, cell_limit, require_room
+from .sides import Period, checked_period
 from .xdmf_format import read_xdmf
 
 TOLERANCE = 1e-6  # Relative. Files in single precision must pass.
@@ -26,43 +28,53 @@ TOLERANCE = 1e-6  # Relative. Files in single precision must pass.
 def read_mesh(
     path: str | os.PathLike[str],
     *,
-    period: float | None = None,
+    period: Period = None,
+    mend: bool = True,
     comm: MPI.Intracomm = MPI.COMM_WORLD,
 ) -> Grid:
-    """Read a 2D mesh drawn in the x–y or the x–z plane. Collective.
+    """Read a 3D mesh with height as z, or a slice drawn in the x–y or the x–z plane. Collective.
 
-    A mesh of rectangles is kept; any other quadrilaterals are cut into triangles. Edges that
-    break the Delaunay property are flipped. Rank 0 warns of both. Every boundary that is not
-    periodic is a free-slip wall.
+    Physical groups of facets name the walls.
 
     Args:
         path: A Gmsh mesh (.msh, 2.2 or 4.1, text or binary), a Gmsh script (.geo) or XDMF (.xdmf).
             A script runs once, in its own folder. It can write files and run commands: read only
             those that you trust.
-        period: Joins boundaries that are this far apart in x. By default a Gmsh file's periodic
-            sections give it.
+        period: Joins boundaries that are this far apart in x; in 3D, a pair gives x and y. By
+            default a Gmsh file's periodic sections give it.
+        mend: Whether to make a slice with straight sides fit for degree 0. Rectangles are then
+            kept, other quadrilaterals are cut into triangles, and edges that break the Delaunay
+            property are flipped, with a warning from rank 0. Curved and 3D cells stay as drawn.
         comm: The ranks that share the mesh. Only rank 0 opens the file.
 
     Raises:
         FileNotFoundError: If there is no such file.
-        ValueError: If the file is damaged, or its cells are folded, curved or 3D.
+        ValueError: If the file is damaged, or its cells are folded, mixed, prisms or pyramids.
         MemoryError: If a run on so many cells cannot fit in memory.
     """
     file = user_path(path)
-    period = None if period is None else checks.positive("period", period)
+    period = checked_period(period)
+    if mend not in (True, False):
+        raise ValueError(f"mend must be True or False, not {mend!r}.")
     limit = cell_limit(comm)
     notes: list[str] = []
 
     def make() -> MeshArrays:
         content = _read(file, limit)
         require_room(sum(len(block.nodes) for block in content.blocks), limit, "Coarsen the mesh.")
-        points = _in_plane(content)
-        _refuse_curved(points, content.blocks)
-        cells = _mend(points, content.blocks, notes)
+        points, shape, order = _coordinates(content), None, 1
+        if mend and points.shape[1] == 2 and not _curved(points, content.blocks):
+            cells = _mend(points, content.blocks, notes)
+        else:
+            points, cells, shape, order = as_drawn(points, content.blocks)
         used = np.unique(cells)
         _note_slits(points[used], notes)
-        cells = np.searchsorted(used, cells)
-        return MeshArrays(points[used], cells, period or _period(points, content.twins))
+        walls = [
+            (name, np.searchsorted(used, facets[np.isin(facets, used).all(axis=1)]))
+            for name, facets in content.walls
+        ]
+        joined = _period(points, content.twins) if period is None else period
+        return MeshArrays(points[used], np.searchsorted(used, cells), joined, walls, shape, order)
 
     try:
         grid = build_grid(comm, make)
@@ -95,20 +107,23 @@ def _read(file: Path, limit: CellLimit) -> MeshFile:
         ) from None
     if not content.blocks:
         raise ValueError(
-            "It holds no triangles or quadrilaterals. Mesh a surface (`gmsh -2`); if there are "
-            "physical groups, Gmsh saves only their cells, so add a Physical Surface."
+            "It holds no triangles, quadrilaterals or 3D cells. Mesh it (`gmsh -2` or `gmsh -3`); "
+            "if there are physical groups, Gmsh saves only their cells, so add a Physical Surface "
+            "or Volume."
         )
     return content
 
 
-def _in_plane(content: MeshFile) -> np.ndarray:
-    """Return the points as (horizontal, height). Orphan points have no say in the plane."""
+def _coordinates(content: MeshFile) -> np.ndarray:
+    """Return the points as (x, y, z) or (x, height). Orphan points have no say in the plane."""
     nodes = np.concatenate([block.nodes.ravel() for block in content.blocks])
     used = content.points[np.unique(nodes)]
     if broken := np.count_nonzero(~np.isfinite(used).all(axis=1)):
         raise ValueError(f"{broken} of its points have coordinates that are not finite numbers.")
     extent = np.ptp(used, axis=0)
-    if len(extent) == 2:
+    if len(extent) < content.blocks[0].dimension:
+        raise ValueError("Its cells are 3D, but its points have two coordinates. Save it as XYZ.")
+    if len(extent) == content.blocks[0].dimension:
         return content.points
     height, across = (1, 2) if extent[1] >= extent[2] else (2, 1)
     if extent[across] > TOLERANCE * extent[height]:
@@ -116,25 +131,23 @@ def _in_plane(content: MeshFile) -> np.ndarray:
         span = "{:.6g} in x, {:.6g} in y and {:.6g} in z".format(*extent)
         raise ValueError(
             f"Its {cells} cells lie in neither the x–y nor the x–z plane: they span {span}. "
-            + SLICE_REMEDY
+            "Draw a slice in one of them. For 3D, mesh the volume (`gmsh -3`); if there are "
+            "physical groups, add a Physical Volume."
         )
     return content.points[:, [0, height]]
 
 
-def _refuse_curved(points: np.ndarray, blocks: list[Block]) -> None:
+def _curved(points: np.ndarray, blocks: list[Block]) -> bool:
+    """Return whether any side of a 2D cell is curved."""
     position = points[:, 0] + 1j * points[:, 1]
-    curved = []
-    for corners, order, nodes in blocks:
+    for corners, order, nodes, _ in blocks:
         start = position[nodes[:, :corners], None]
         chord = np.roll(start, -1, axis=1) - start
         between = position[nodes[:, corners : corners * order]].reshape(len(nodes), corners, -1)
         bulge = np.abs(((between - start) * chord.conj()).imag)
-        curved.append(nodes[(bulge > TOLERANCE * np.abs(chord) ** 2).any(axis=(1, 2)), :3])
-    if len(cells := np.concatenate(curved)):
-        raise ValueError(
-            f"Sides are curved in {count_and_place(points, cells)}. Cells must have straight "
-            "sides: mesh it again at first order (`gmsh -2 -order 1`)."
-        )
+        if (bulge > TOLERANCE * np.abs(chord) ** 2).any():
+            return True
+    return False
 
 
 def _mend(points: np.ndarray, blocks: list[Block], notes: list[str]) -> np.ndarray:
@@ -167,24 +180,29 @@ def _note_slits(points: np.ndarray, notes: list[str]) -> None:
     """Surfaces that were meshed apart by mistake look like one, but have a wall between them."""
     pairs = KDTree(points).query_pairs(1e-10 * np.ptp(points, axis=0).max(), output_type="ndarray")
     if len(pairs):
-        x, z = points[pairs.min()]
         notes.append(
-            f"nodes coincide at {len(pairs)} places, the first ({x:.6g}, {z:.6g}), which makes a "
-            "thin wall there. If none is meant, merge them (in Gmsh, Coherence Mesh)."
+            f"nodes coincide at {len(pairs)} places, the first {place(points[pairs.min()])}, "
+            "which makes a thin wall there. If none is meant, merge them (in Gmsh, Coherence Mesh)."
         )
 
 
-def _period(points: np.ndarray, twins: np.ndarray) -> float | None:
+def _period(points: np.ndarray, twins: np.ndarray) -> Period:
+    """Return the shift between `twins` along each horizontal axis. At a corner they may add up."""
     if not len(twins):
         return None
     shifts = np.abs(points[twins[:, 0]] - points[twins[:, 1]])
-    period = float(np.median(shifts[:, 0]))
-    if period == 0 or np.abs(shifts - (period, 0)).max() > TOLERANCE * period:
-        tilted = shifts[:, 1].max() > TOLERANCE * period
-        odd = np.argmax(shifts[:, 1] if tilted else np.abs(shifts[:, 0] - period))
-        a, b = ("({:.6g}, {:.6g})".format(*point) for point in points[twins[odd]])
+    tolerance = TOLERANCE * shifts.max()
+    moved = shifts > tolerance
+    periods = [
+        float(np.median(along[some])) if some.any() else 0.0
+        for along, some in zip(shifts.T[:-1], moved.T[:-1], strict=True)
+    ]
+    errors = np.where(moved, np.abs(shifts - [*periods, 0]), 0).max(axis=1)
+    if errors.max() > tolerance or not moved.any(axis=1).all():
+        a, b = map(place, points[twins[errors.argmax()]])
+        allowed, entities = ("x", "curves") if len(periods) == 1 else ("x and one in y", "surfaces")
         raise ValueError(
-            f"It joins {a} to {b}, but only one shift in x can be periodic. Remove the other "
-            "periodic curves, or pass period= to join the sides alone."
+            f"It joins {a} to {b}, but only one shift in {allowed} can be periodic. Remove the "
+            f"other periodic {entities}, or pass period= to join the sides alone."
         )
-    return period
+    return periods[0] if len(periods) == 1 else (periods[0] or None, periods[1] or None)

@@ -2,16 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import basix
 import dolfinx
 import numpy as np
 
+from .. import checks
 from ..parallel import Route, private
 from .cells import WALL, refuse_any
 from .maps import CellMaps
 from .seams import pair_across_seam
 
-type Periods = tuple[float | None, ...]
+type Period = float | Sequence[float | None] | None  # As users give it: in x, or in x and y.
+type Periods = tuple[float | None, ...]  # One for each coordinate.
+
+
+def checked_period(period: Period) -> tuple[float | None, float | None] | None:
+    """Return the periods in x and y that a user means, or refuse them. None stays None."""
+    if period is None:
+        return None
+    plain = period.tolist() if isinstance(period, np.ndarray) else period
+    given = plain if isinstance(plain, tuple | list) else [plain, None]
+    if len(given) != 2:
+        raise ValueError(f"period must be a length in x, or a pair for x and y, not {period!r}.")
+    x, y = (None if length is None else checks.positive("period", length) for length in given)
+    return x, y
+
+
+def periods_of(period: Period, dimension: int) -> Periods:
+    """Return the period of each coordinate. Height has none."""
+    x, y = checked_period(period) or (None, None)
+    if dimension == 2 and y is not None:
+        raise ValueError(f"A slice can be periodic in x alone. Give one period, not {period!r}.")
+    return (x, None) if dimension == 2 else (x, y, None)
 
 
 class Sides:

@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from ..parallel import reduce
-from .cells import WALL
+from .cells import WALL, side_vectors
 from .maps import CellMaps
 from .sides import Sides
 
@@ -37,8 +37,7 @@ class Walls:
 
     def __init__(self, comm: MPI.Intracomm, masks: dict[str, np.ndarray], sides: Sides) -> None:
         masks = {name: mask & (sides.rank == WALL) for name, mask in masks.items()}
-        counts = reduce(comm, [np.count_nonzero(mask) for mask in masks.values()])
-        self.names = tuple(name for name, count in zip(masks, counts, strict=True) if count)
+        self.names = _in_use(comm, masks)
         self._masks = masks
         self.numbers = np.full(sides.rank.shape, UNNAMED)
         for number, name in reversed(list(enumerate(self.names))):
@@ -57,29 +56,53 @@ class Walls:
 
 
 def walls_by_place(comm: MPI.Intracomm, maps: CellMaps, sides: Sides, bounds: np.ndarray) -> Walls:
-    """Name the walls as a box's: upright ends, a flat top, and the bottom. Collective.
+    """Name the walls as a box's, if the mesh is shaped like one. Collective."""
+    on_wall = np.nonzero(sides.rank == WALL)
+    nodes, normals = maps.side_nodes(*on_wall), maps.outward_normals()[on_wall]
+    masks = {}
+    for name, chosen in _faces_of_a_box(comm, nodes, normals, bounds).items():
+        masks[name] = np.zeros(sides.rank.shape, dtype=bool)
+        masks[name][on_wall] = chosen
+    return Walls(comm, masks, sides)
 
-    If what is left for the bottom does not all face down, the mesh is no box and gets no names.
+
+def slice_wall_names(
+    comm: MPI.Intracomm, corners: np.ndarray, on_wall: np.ndarray, bounds: np.ndarray
+) -> tuple[str, ...]:
+    """Return the names that `walls_by_place` gives, from counter-clockwise corners. Collective."""
+    cell, side = np.nonzero(on_wall)
+    tails, along = corners[cell, side], side_vectors(corners[cell])[np.arange(len(cell)), side]
+    normals = along[:, ::-1] * [1, -1] / np.linalg.norm(along, axis=1, keepdims=True)
+    faces = _faces_of_a_box(comm, np.stack([tails, tails + along], axis=1), normals, bounds)
+    return _in_use(comm, faces)
+
+
+def _faces_of_a_box(
+    comm: MPI.Intracomm, nodes: np.ndarray, normals: np.ndarray, bounds: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Sort wall sides, by `nodes` (n, k, d) and `normals` (n, d), into a box's faces. Collective.
+
+    The ends are upright and the top is flat. If what is left for the bottom does not all face
+    down, the mesh is no box and there are no faces.
     """
-    cell, facet = np.nonzero(sides.rank == WALL)
-    nodes, normals = maps.side_nodes(cell, facet), maps.outward_normals()[cell, facet]
     tolerance = _IN_PLANE * np.ptp(nodes, axis=1).max(axis=1)
-    faces = {"top": (-1, 1), "left": (0, 0), "right": (0, 1)}  # An axis, and which of its ends.
-    if maps.dimension == 3:
-        faces |= {"front": (1, 0), "back": (1, 1)}
-    found = {
+    planes = {"top": (-1, 1), "left": (0, 0), "right": (0, 1)}  # An axis, and which of its ends.
+    if nodes.shape[2] == 3:
+        planes |= {"front": (1, 0), "back": (1, 1)}
+    faces = {
         name: (np.abs(nodes[..., axis] - bounds[end, axis]).max(axis=1) <= tolerance)
         & (np.rint(normals[:, axis]) == 2 * end - 1)
-        for name, (axis, end) in faces.items()
+        for name, (axis, end) in planes.items()
     }
-    bottom = ~np.any(list(found.values()), axis=0)
+    bottom = ~np.any(list(faces.values()), axis=0)
     if reduce(comm, np.count_nonzero(normals[bottom, -1] > -_IN_PLANE)):
-        return Walls(comm, {}, sides)
-    masks = {}
-    for name, chosen in ({"bottom": bottom} | found).items():
-        masks[name] = np.zeros(sides.rank.shape, dtype=bool)
-        masks[name][cell, facet] = chosen
-    return Walls(comm, masks, sides)
+        return {}
+    return {"bottom": bottom} | faces
+
+
+def _in_use(comm: MPI.Intracomm, masks: dict[str, np.ndarray]) -> tuple[str, ...]:
+    counts = reduce(comm, [np.count_nonzero(mask) for mask in masks.values()])
+    return tuple(name for name, count in zip(masks, counts, strict=True) if count)
 
 
 def walls_by_tag(

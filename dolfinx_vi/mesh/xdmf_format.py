@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+from dolfinx.io.utils import cell_perm_vtk
+from dolfinx.mesh import CellType
 
 from ..files import open_hdf5
-from .formats import Block, MeshFile, plain_bytes, three_dimensional
+from .drawn import SHAPES, lagrange_points
+from .formats import Block, MeshFile, plain_bytes
 
 # Name: code in a mixed topology, dimension, corners, nodes (0 if the file gives their number).
 KINDS = {
@@ -26,18 +31,25 @@ KINDS = {
     "pyramid": (7, 3, 5, 5),
     "wedge": (8, 3, 6, 6),
     "hexahedron": (9, 3, 8, 8),
+    "pyramid_13": (39, 3, 5, 13),
+    "wedge_15": (40, 3, 6, 15),
+    "wedge_18": (41, 3, 6, 18),
+    "hexahedron_20": (48, 3, 8, 20),
     "hexahedron_27": (50, 3, 8, 27),
 }
+_REMEDY = "Save triangles, quadrilaterals, tetrahedra or hexahedra, of first or second order."
 
 
 def read_xdmf(path: Path) -> MeshFile:
-    """Read the first grid that has cells. Tags and fields in the file are passed over."""
+    """Read the first grid with cells of the highest dimension, and any tags on its facets."""
     text = plain_bytes(path.read_bytes()).decode(errors="replace")
     try:
         root = ElementTree.fromstring(text.lstrip())
     except ElementTree.ParseError as error:
         raise ValueError(f"It is not whole XML ({error}). Save it again.") from None
-    for grid in root.iter("Grid"):
+    no_twins = np.empty((0, 2), dtype=np.int64)
+    grids = [grid for grid in root.iter("Grid") if grid.find("Topology") is not None]
+    for grid in sorted(grids, key=lambda grid: _dimension(grid) != 3):
         topology, geometry = grid.find("Topology"), grid.find("Geometry")
         if topology is None or geometry is None:
             continue
@@ -45,25 +57,54 @@ def read_xdmf(path: Path) -> MeshFile:
         if layout not in ("XY", "XYZ"):
             raise ValueError(f"Its geometry is of type {layout}. Save it as XY or XYZ.")
         points = _numbers(geometry, path.parent).astype(np.float64).reshape(-1, len(layout))
-        name = topology.get("TopologyType", topology.get("Type", "")).lower()
-        if blocks := _blocks(name, _numbers(topology, path.parent).astype(np.int64), points):
-            return MeshFile(points, blocks, np.empty((0, 2), dtype=np.int64))
-    return MeshFile(np.empty((0, 2)), [], np.empty((0, 2), dtype=np.int64))
+        if blocks := _blocks(_kind(grid), _numbers(topology, path.parent).astype(np.int64), points):
+            facets = [other for other in grids if _dimension(other) == blocks[0].dimension - 1]
+            return MeshFile(points, blocks, no_twins, list(_walls(facets, path.parent)))
+    return MeshFile(np.empty((0, 2)), [], no_twins, [])
+
+
+def _kind(grid: ElementTree.Element) -> str:
+    topology = grid.findall("Topology")[0]
+    return topology.get("TopologyType", topology.get("Type", "")).lower()
+
+
+def _dimension(grid: ElementTree.Element) -> int | None:
+    return KINDS[_kind(grid)][1] if _kind(grid) in KINDS else None
 
 
 def _blocks(name: str, numbers: np.ndarray, points: np.ndarray) -> list[Block]:
     if name != "mixed" and name not in KINDS:
-        raise ValueError(f"Its cells are of type {name!r}. Save triangles or quadrilaterals.")
+        raise ValueError(f"Its cells are of type {name!r}. {_REMEDY}")
     blocks = []
     for kind, nodes in (_unmix(numbers.tolist()) if name == "mixed" else {name: numbers}).items():
         _, dimension, corners, width = KINDS[kind]
-        if dimension == 3:
-            raise three_dimensional(len(nodes) // width, points.min(axis=0), points.max(axis=0))
-        if dimension == 2 and len(nodes):
+        if dimension >= 2 and len(nodes):
             if len(nodes) % width or nodes.min() < 0 or nodes.max() >= len(points):
                 raise ValueError("Its cells name points that it does not hold. Save it again.")
-            blocks.append(Block(corners, 1 if width == corners else 2, nodes.reshape(-1, width)))
-    return blocks
+            order = 1 if width == corners else 2
+            reference = _reference(SHAPES[dimension, corners], order)[:width]
+            blocks.append(Block(corners, order, nodes.reshape(-1, width), reference))
+    return [block for block in blocks if block.dimension == 3] or blocks
+
+
+def _reference(shape: str, order: int) -> np.ndarray:
+    """Return the nodes of a reference cell in VTK's order, which is XDMF's."""
+    if shape in ("prism", "pyramid"):  # They are read only to be refused by name.
+        return np.empty((0, 3))
+    points = lagrange_points(shape, order)
+    return points[np.argsort(cell_perm_vtk(CellType[shape], len(points)))]
+
+
+def _walls(grids: list[ElementTree.Element], folder: Path) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield the facets of each tag, as DOLFINx's `write_meshtags` stores them. Tag 3 is "3"."""
+    for grid in grids:
+        for attribute in grid.findall("Attribute[@Center='Cell']")[:1]:
+            with suppress(ValueError):  # The mesh can do without its tags.
+                tags = _numbers(attribute, folder)
+                nodes = _numbers(grid.findall("Topology")[0], folder).astype(np.int64)
+                corners = nodes.reshape(len(tags), -1)[:, : KINDS[_kind(grid)][2]]
+                for tag in np.unique(tags[tags == np.rint(tags)]):
+                    yield str(int(tag)), corners[tags == tag]
 
 
 def _unmix(numbers: list[int]) -> dict[str, np.ndarray]:
@@ -73,9 +114,7 @@ def _unmix(numbers: list[int]) -> dict[str, np.ndarray]:
     at = 0
     while at + 1 < len(numbers):
         if numbers[at] not in by_code:
-            raise ValueError(
-                f"It has cells of XDMF type {numbers[at]}. Save triangles or quadrilaterals."
-            )
+            raise ValueError(f"It has cells of XDMF type {numbers[at]}. {_REMEDY}")
         name, width = by_code[numbers[at]]
         start, width = (at + 1, width) if width else (at + 2, max(numbers[at + 1], 0))
         at = start + width

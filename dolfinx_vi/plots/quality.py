@@ -11,6 +11,7 @@ from ..mesh.grid import Grid
 from ..parallel import on_root
 from . import canvas
 from .canvas import Where
+from .cells import draw_cells
 from .view import View
 
 # Right triangles have a Δh without bound, which would take up the whole colour scale.
@@ -21,7 +22,10 @@ _MOST_OUTLINED = 20_000
 def mesh(
     grid: Grid, path: Where, *, x_range: Range | None = None, z_range: Range | None = None
 ) -> Path:
-    """Draw the cells, coloured by the paper's distortion Δh. Collective; rank 0 holds them all.
+    """Draw the cells, coloured by their shape. Collective; rank 0 holds all that it shows.
+
+    A grid for degree 0 shows the paper's distortion Δh, and any other how flat its cells are. In
+    3D the picture has the ground and the far sides, seen from within.
 
     Args:
         grid: The mesh.
@@ -33,6 +37,8 @@ def mesh(
         >>> _ = plots.mesh(grid, "mesh.png")
     """
     file = canvas.target(path, Path(path))
+    if grid.default_degree:
+        return draw_cells(grid, file, x_range, z_range)
     parts = grid.comm.gather((grid.corners, grid.cell_distortion()))
 
     def draw() -> Path:

@@ -166,12 +166,14 @@ def test_a_slit_is_reported(tmp_path):
 
 
 @pytest.mark.parametrize("order", [2, 3])
-def test_higher_order_cells_must_be_straight(tmp_path, order):
+def test_higher_order_cells_run_at_degree_0_only_if_straight(tmp_path, order):
     option = f"Mesh.ElementOrder = {order};\n"
-    assert read_mesh(geo(tmp_path, BOX + option)).volumes.sum() == pytest.approx(2)
+    straight = read_mesh(geo(tmp_path, BOX + option))
+    assert (straight.default_degree, straight.volumes.sum()) == pytest.approx((0, 2))
     disk = "Disk(1) = {0, 0, 0, 1}; Transfinite Curve{1} = 21;\n"
-    with pytest.raises(ValueError, match=r"curved in 20 cells, the first near .* -order 1"):
-        read_mesh(geo(tmp_path, OCC + disk + option))
+    curved = read_mesh(geo(tmp_path, OCC + disk + option))
+    assert (curved.default_degree, curved.maps.degree) == (3, order)
+    assert curved.volumes.sum() == pytest.approx(np.pi, rel=3e-5)  # The polygon lacks 1.6 %.
 
 
 @pytest.mark.parametrize(
@@ -186,13 +188,6 @@ def test_higher_order_cells_must_be_straight(tmp_path, order):
 def test_cells_that_cannot_run_are_refused(tmp_path, middle, message):
     with pytest.raises(ValueError, match=message):
         read_mesh(typed(tmp_path, [*FAN_POINTS[:4], middle], FAN))
-
-
-def test_3d_is_refused(tmp_path):
-    with pytest.raises(ValueError, match=r"\d+ cells in 3D, from .* vertical slice"):
-        read_mesh(saved_by_gmsh(tmp_path, OCC + "Box(1) = {0, 0, 0, 1, 1, 1};\n"))
-    with pytest.raises(ValueError, match="volumes in 3D"):
-        read_mesh(tmp_path / "mesh.geo")
 
 
 def test_a_script_far_past_the_memory_is_refused(tmp_path):

@@ -166,17 +166,13 @@ def test_impossible_arguments_are_refused_by_name(grid, make, message):
             ),
             "not connected",
         ),
+        (lambda: dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, 2), "2 interval cells"),
         (
-            lambda: mesh_of([[0, 0], [1, 0], [0, 1], [2, 1]], [[0, 1, 2, 3]], "quadrilateral"),
-            "not rectangles",
-        ),
-        (
-            lambda: mesh_of(
-                [[0, 0], [1, 0], [0, 1], [0.6, 0.6], [0, 0.5], [0.5, 0]], [range(6)], degree=2
+            lambda: dolfinx.mesh.create_unit_cube(
+                MPI.COMM_SELF, 1, 1, 1, dolfinx.mesh.CellType.prism
             ),
-            "1 curved",
+            "2 prism cells",
         ),
-        (lambda: dolfinx.mesh.create_unit_cube(MPI.COMM_SELF, 1, 1, 1), "6 3D cells"),
     ],
 )
 def test_meshes_that_cannot_run_are_refused_with_count_and_place(mesh, message):

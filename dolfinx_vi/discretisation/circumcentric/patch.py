@@ -7,11 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 from mpi4py import MPI
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ...mesh.cells import WALL, Cells, refuse_any
 from ...mesh.halo import Halo
+from ...mesh.soundness import components
 from ...parallel import Route, reduce
 
 # The reach of the widest stencil, the filtered transport. With so many layers a whole residual
@@ -101,22 +100,17 @@ class Patch:
 
     def _refuse_separate_pieces(self, comm: MPI.Intracomm) -> None:
         """Each piece would add a null vector to the pressure Laplacian."""
-        count, piece = _components(self.facet_cells, self.cells.size)
+        count, piece = components(self.facet_cells, self.cells.size)
         piece = piece + (comm.exscan(count) or 0)
         owned = self.cells.owned
         links = np.stack([piece, self.cells.extended(piece[:owned])], axis=1)[owned:]
         links = np.concatenate(comm.allgather(np.unique(links, axis=0)))
-        pieces, whole = _components(links, int(reduce(comm, count)))
+        pieces, whole = components(links, int(reduce(comm, count)))
         if pieces > 1 or self.facets.total == 0:
             apart = (whole[piece[:owned]] != whole[0]) | (pieces == 1)
             remedy = "Merge coincident nodes (in Gmsh, Coherence), or run each piece by itself."
             places = self.corners[:owned][apart].mean(axis=1)
             refuse_any(comm, places, "cells that are not connected to the rest", remedy)
-
-
-def _components(links: np.ndarray, size: int) -> tuple[int, np.ndarray]:
-    graph = sparse.coo_array((np.ones(len(links), dtype=bool), links.T), shape=(size, size))
-    return connected_components(graph, directed=False)
 
 
 def _position(values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
