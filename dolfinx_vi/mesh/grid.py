@@ -139,7 +139,7 @@ class Grid:
                 self.obstacle_to_degree_zero = self._try_circumcentric()
 
         self.num_cells = int(reduce(self.comm, len(self.cell_ids)))
-        nodes = self.corners.T if suitable else self.maps.nodes()
+        nodes = mesh.geometry.x.T[: self.dimension]
         extremes = [[(sign * x).max(initial=-np.inf) for x in nodes] for sign in (-1, 1)]
         self.bounds = reduce(self.comm, extremes, MPI.MAX) * [[-1], [1]]
         if self.default_degree == 0 and facet_tags is None:  # Spares us `maps` and `sides`.

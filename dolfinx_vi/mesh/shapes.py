@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from ..parallel import reduce
 from .maps import CellMaps
+from .reference import middle
 from .soundness import jacobian_range
 
 
@@ -18,9 +19,13 @@ def edge_lengths(maps: CellMaps) -> np.ndarray:
 
 
 def aspects(maps: CellMaps) -> np.ndarray:
-    """Return each cell's longest edge over its least thickness across a facet. A cube has 1."""
-    heights = maps.outward_normals() @ (maps.corners - maps.corners[:, :1]).swapaxes(1, 2)
-    return edge_lengths(maps).max(axis=1) / np.ptp(heights, axis=2).min(axis=1)
+    """Return each cell's longest edge over its least thickness, at its middle. A cube has 1."""
+    normals = np.asarray(basix.cell.facet_outward_normals(maps.cell_type))
+    depths = np.ptp(basix.geometry(maps.cell_type) @ normals.T, axis=0)
+    jacobians = maps.jacobians(middle(maps.cell_type)[None])[:, :, 0].transpose(2, 0, 1)
+    # The gradient of the part of the way across the cell, from each facet.
+    gradients = normals / depths[:, None] @ np.linalg.inv(jacobians)
+    return edge_lengths(maps).max(axis=1) * np.linalg.norm(gradients, axis=2).max(axis=1)
 
 
 def jacobian_ratios(maps: CellMaps) -> np.ndarray:

@@ -41,7 +41,7 @@ _REMEDY = "Save triangles, quadrilaterals, tetrahedra or hexahedra, of first or 
 
 
 def read_xdmf(path: Path) -> MeshFile:
-    """Read the first grid with cells of the highest dimension, and any tags on its facets."""
+    """Read the first grid that has cells, and any tags on its facets."""
     text = plain_bytes(path.read_bytes()).decode(errors="replace")
     try:
         root = ElementTree.fromstring(text.lstrip())
@@ -49,7 +49,7 @@ def read_xdmf(path: Path) -> MeshFile:
         raise ValueError(f"It is not whole XML ({error}). Save it again.") from None
     no_twins = np.empty((0, 2), dtype=np.int64)
     grids = [grid for grid in root.iter("Grid") if grid.find("Topology") is not None]
-    for grid in sorted(grids, key=lambda grid: _dimension(grid) != 3):
+    for grid in grids:
         topology, geometry = grid.find("Topology"), grid.find("Geometry")
         if topology is None or geometry is None:
             continue

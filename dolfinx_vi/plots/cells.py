@@ -17,6 +17,7 @@ from . import canvas
 from .view import View
 
 _MOST_OUTLINED = 20_000
+_LEAST_SCALE = 10.0  # Or the worst cells of a good mesh would be painted red.
 _ELEVATION, _AZIMUTH = 28.0, -60.0  # Of the eye, in degrees.
 # Height is stretched to at least this part of the box's length.
 _LEAST_HEIGHT = 0.35
@@ -33,7 +34,7 @@ def draw_cells(grid: Grid, file: Path, x_range: Range | None, z_range: Range | N
 
     def draw() -> Path:
         outlines, values, flatness = map(np.concatenate, zip(*parts or (), strict=True))
-        style: dict[str, Any] = {"cmap": "YlOrRd", "clim": (1, max(2, flatness.max()))}
+        style: dict[str, Any] = {"cmap": "YlOrRd", "clim": (1, max(_LEAST_SCALE, flatness.max()))}
         if len(values) <= _MOST_OUTLINED:
             width = min(0.5, 12 / np.sqrt(len(values)))
             style |= {"edgecolors": "0.15", "antialiased": True, "linewidths": width}
