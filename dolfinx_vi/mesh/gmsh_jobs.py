@@ -95,6 +95,7 @@ def triangulate_polygon(
 
 def load_mesh(data: bytes) -> dict[str, Any]:
     """Return the `_content` of the .msh file that `data` holds."""
+    gmsh._ostring = _any_code_page
     # A copy also keeps Gmsh from running an options script that lies beside the file.
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "mesh.msh")
@@ -116,8 +117,7 @@ def load_script(path: str, text: bytes, cell_limit: int) -> dict[str, Any]:
     """
     script = Path(path)
     os.chdir(script.parent)
-    # The log repeats what the script prints, in any code page, and Gmsh's wrapper insists on UTF-8.
-    vars(gmsh)["_ostring"] = lambda string: string.value.decode(errors="replace")
+    gmsh._ostring = _any_code_page
     text = EXIT_OR_COMMENT_OR_STRING.sub(lambda found: SOFT_EXIT if found[1] else found[0], text)
     with _standing_in(script, text) as name, _errors_raised(name.parent):
         gmsh.open(str(name))
@@ -138,6 +138,14 @@ def load_script(path: str, text: bytes, cell_limit: int) -> dict[str, Any]:
         entities = physical or entities
     scale = gmsh.option.getNumber("Mesh.ScalingFactor")
     return _content(dimension, entities, scale) | {"merged": merged}
+
+
+def _any_code_page(string: Any) -> str:
+    """Names and the log repeat a file's own bytes, and Gmsh's wrapper insists on UTF-8."""
+    try:
+        return string.value.decode()
+    except UnicodeDecodeError:
+        return string.value.decode("cp1252", errors="replace")
 
 
 @contextmanager
@@ -237,10 +245,7 @@ def _groups(dimension: int) -> Iterator[tuple[str, int, np.ndarray, np.ndarray]]
     """Yield the name, the tag, the element tags and the corners of physical groups, in blocks."""
     model = gmsh.model
     for _, group in model.getPhysicalGroups(dimension):
-        try:
-            name = model.getPhysicalName(dimension, group)
-        except UnicodeDecodeError as error:
-            name = error.object.decode("latin-1")
+        name = model.getPhysicalName(dimension, group)
         for entity in model.getEntitiesForPhysicalGroup(dimension, group):
             for kind, tags, nodes in zip(*model.mesh.getElements(dimension, entity), strict=True):
                 corners = nodes.reshape(len(tags), -1)[

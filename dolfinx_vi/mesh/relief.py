@@ -19,6 +19,10 @@ type Terrain = Callable[..., ArrayLike]
 _LEVELLED_RELIEF = 0.01
 _LEVELLED_WIDTH = 0.1
 _ROUND_OFF = 1e-9
+_CALLING = (
+    "It is called as terrain(x) or terrain(x, y), with a flat array for each coordinate, and must "
+    "return the height at each of those points. Use x itself, not x[0]."
+)
 
 
 def ground_heights(
@@ -75,8 +79,12 @@ def ground_heights(
 
 
 def _evaluate(terrain: Terrain, places: list[np.ndarray]) -> np.ndarray:
-    coordinates = _coordinates_taken(terrain, len(places))
-    values = checks.nan_where_masked(terrain(*(x.flatten() for x in places[:coordinates])))
+    arguments = [x.ravel() for x in places[: _coordinates_taken(terrain, len(places))]]
+    try:
+        values = checks.nan_where_masked(terrain(*(x.copy() for x in arguments)))
+    except (TypeError, ValueError) as error:
+        error.add_note(_CALLING)
+        raise
     if np.asarray(values).dtype.kind not in "biuf":
         raise ValueError(f"terrain must return real numbers, not {values!r:.80}.")
     heights = np.asarray(values, dtype=np.float64)
@@ -85,6 +93,11 @@ def _evaluate(terrain: Terrain, places: list[np.ndarray]) -> np.ndarray:
             f"terrain must return one value for each point, but gave shape {heights.shape} "
             f"for x of shape {(places[0].size,)}."
         )
+    if heights.shape == () and np.isfinite(heights):
+        # Level ground gives the same for points in another order. A function of x[0] does not.
+        for shift in (1, places[0].size // 2):
+            if terrain(*(np.roll(x, -shift) for x in arguments)) != heights:
+                raise ValueError(f"terrain gives one height for many points. {_CALLING}")
     return np.broadcast_to(heights, places[0].size).reshape(places[0].shape)
 
 

@@ -14,7 +14,7 @@ from .maps import CellMaps, determinants
 from .reference import middle
 from .sides import Sides
 
-# A cell is flat where det J is below this part of the volume of a cube as long as the cell.
+# A cell is flat where it is thinner than this part of its length.
 _FLAT = 1e-12
 
 
@@ -41,7 +41,8 @@ def refuse_misshapen_cells(comm: MPI.Intracomm, maps: CellMaps) -> None:
     refuse_any(comm, np.nan_to_num(places[broken]), fault, "Mend the nodes, or mesh again.")
 
     least, greatest = jacobian_range(maps)
-    zero = _FLAT * np.ptp(maps.corners, axis=1).max(axis=1) ** maps.dimension
+    extents = np.sort(np.ptp(maps.corners, axis=1))
+    zero = _FLAT * extents[:, -1] * extents[:, 1:].prod(axis=1)
     remedy = (
         "Use smaller cells where the boundary bends sharply, or smooth it (in Gmsh, try "
         "Mesh.HighOrderOptimize = 2)."

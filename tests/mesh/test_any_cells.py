@@ -122,6 +122,12 @@ def test_groups_stay_apart_where_a_file_has_no_entity_tags(tmp_path, binary):
         grid.named_walls.mask("top")
 
 
+def test_a_walls_name_may_be_in_a_western_code_page(tmp_path):
+    script = BOX + 'Physical Surface(1) = {1}; Physical Curve("côte") = {1};\n'
+    (tmp_path / "a.geo").write_bytes(script.encode("cp1252"))
+    assert vi.read_mesh(tmp_path / "a.geo").walls == ("côte",)
+
+
 def check_dome(grid):
     assert grid.periods == pytest.approx((12e3, 8e3, None))
     assert grid.walls == ("bottom", "top")

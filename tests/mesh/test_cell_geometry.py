@@ -217,6 +217,10 @@ REFUSED = {
         X, Z, Y, "xy", lambda x, y: 0.1 * y
     ),
     r"terrain must be a function h\(x\), as": lambda: box_mesh(X, Z, terrain=lambda x, y: x),
+    r"one height for many points.*not x\[0\]": lambda: box_mesh(X, Z, terrain=lambda x: x[0] / 9),
+    "3 sides on facets that three or more cells share": lambda: checked(
+        mesh_of("triangle", [*SQUARE, [2, 2]], [[0, 1, 2], [1, 2, 3], [1, 2, 4]])
+    ),
     "terrain must return one value for each": lambda: box_mesh(X, Z, terrain=lambda x: [0, 0]),
     r"z must rise .* z\[0\] = 1 and z\[1\] = 0.5": lambda: box_mesh(X, Z[::-1]),
     r"x\[1\] is not": lambda: box_mesh([0, np.inf], Z),
