@@ -95,7 +95,7 @@ def triangulate_polygon(
 
 def load_mesh(data: bytes) -> dict[str, Any]:
     """Return the `_content` of the .msh file that `data` holds."""
-    gmsh._ostring = _any_code_page
+    gmsh._ostring = _any_code_page  # noqa: SLF001
     # A copy also keeps Gmsh from running an options script that lies beside the file.
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "mesh.msh")
@@ -117,7 +117,7 @@ def load_script(path: str, text: bytes, cell_limit: int) -> dict[str, Any]:
     """
     script = Path(path)
     os.chdir(script.parent)
-    gmsh._ostring = _any_code_page
+    gmsh._ostring = _any_code_page  # noqa: SLF001
     text = EXIT_OR_COMMENT_OR_STRING.sub(lambda found: SOFT_EXIT if found[1] else found[0], text)
     with _standing_in(script, text) as name, _errors_raised(name.parent):
         gmsh.open(str(name))

@@ -98,7 +98,7 @@ class Grid:
     ) -> Grid:
         """Make a grid whose default degree is not 0, whatever its cells. Collective."""
         grid = cls.__new__(cls)
-        grid._take(mesh, period, facet_tags, walls, prefer_degree_zero=False)
+        cls._take(grid, mesh, period, facet_tags, walls, prefer_degree_zero=False)
         grid.lattice = lattice
         return grid
 

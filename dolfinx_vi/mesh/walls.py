@@ -131,7 +131,8 @@ def check_tags(mesh: dolfinx.mesh.Mesh, tags: object, names: object) -> None:
         raise ValueError(
             f"facet_tags must mark facets, of dimension {mesh.topology.dim - 1}, not {tags.dim}."
         )
-    if getattr(tags.topology, "_cpp_object", tags.topology) is not mesh.topology._cpp_object:
+    d = mesh.topology.dim
+    if tags.topology.index_map(d) is not mesh.topology.index_map(d):
         raise ValueError("facet_tags belong to another mesh. Make them on this one.")
     if names is not None and not (
         isinstance(names, Mapping)
