@@ -8,7 +8,7 @@ RANKS ?= $(shell { echo 8; env -u OMP_NUM_THREADS nproc; \
 	lscpu -p=socket,core | grep -v '^\#' | sort -u | wc -l; } 2>/dev/null \
 	| grep -vx 0 | sort -n | head -n 1)
 
-.PHONY: setup demo test lint validate bench dedalus wheel lock
+.PHONY: setup demo test test-slow lint validate bench dedalus wheel lock
 
 setup:
 	@bash scripts/setup.sh
@@ -17,7 +17,10 @@ demo: setup
 	$(BIN)/mpirun -n $(RANKS) $(BIN)/python demos/pseudo_incompressible.py $(ARGS)
 
 test: setup
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -m "not slow" $(ARGS)
+
+test-slow: setup
+	$(BIN)/python -m pytest -m slow $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .

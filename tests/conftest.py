@@ -101,6 +101,7 @@ def shared_path(tmp_path):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "ranks(n, ...): run on each of these numbers of MPI ranks")
+    config.addinivalue_line("markers", "slow: left to `make test-slow`")
 
 
 def pytest_generate_tests(metafunc):

@@ -18,6 +18,12 @@ from .inputs import Field
 
 # Gives a field at points, (n,) or (n, d), from their own cells (n,) and coordinates (n, d).
 type Interpolant = Callable[[ndarray, ndarray], ndarray]
+# Turns a user's values into those to store, given θ̄ at the same points.
+type Conversion = Callable[[ndarray, ndarray], ndarray]
+
+# The classical Runge–Kutta method is stable for rates up to about this over Δt, whether they damp
+# or oscillate.
+RK4_REACH = 2.78
 
 
 class OutputMesh(NamedTuple):
@@ -55,10 +61,12 @@ class ImplicitStep(ABC):
     Attributes:
         unknowns: The fields of each map. The first map is the main one, which holds the flux.
         inertia: ∫ σ r dx at rest. The scaled unknowns have the norm √inertia at unit speed.
+        tolerance: The default `snes_rtol` of a short step.
     """
 
     unknowns: list[dict[str, Unknown]]
     inertia: float
+    tolerance = 1e-8
 
     @abstractmethod
     def take(self, old: State, time: float, solvers: Sequence[FixedPoint]) -> Step:
@@ -75,6 +83,8 @@ class Discretisation(ABC):
     A result depends on the arguments alone. The arrays of a state are never written to.
 
     Attributes:
+        degree: Of its polynomials.
+        steppers: The names of those that suit it. The first is the default.
         rest: θ̄ at the nodes of a scalar, laid out as in a state.
         ksp: The pressure solver.
         choices: What was chosen for it, as it is stored with results.
@@ -82,6 +92,8 @@ class Discretisation(ABC):
         frequency: The greatest buoyancy frequency N of the background.
     """
 
+    degree: int
+    steppers: tuple[str, ...]
     rest: ndarray
     ksp: PETSc.KSP
     choices: dict[str, object]
@@ -96,7 +108,7 @@ class Discretisation(ABC):
         """Return the fluid at rest in its background."""
 
     @abstractmethod
-    def interpolate(self, name: str, field: Field) -> ndarray:
+    def interpolate(self, name: str, field: Field, convert: Conversion | None = None) -> ndarray:
         """Return a user's scalar at the nodes, laid out as in a state. Errors call it `name`."""
 
     @abstractmethod
@@ -105,9 +117,9 @@ class Discretisation(ABC):
     ) -> State:
         """Return `state` with new `scalars`, and any velocity projected onto the constraint."""
 
-    @abstractmethod
-    def implicit_step(self, name: str, dt: float) -> ImplicitStep:
-        """Return the equations of the stepper called `name`."""
+    def implicit_step(self, name: str, dt: float) -> ImplicitStep | None:
+        """Return its own equations for the stepper `name`. A `MethodOfLines` needs none."""
+        return None
 
     @abstractmethod
     def totals(self, state: State) -> dict[str, float]:
@@ -162,3 +174,55 @@ class Discretisation(ABC):
     @abstractmethod
     def signature(self) -> dict[str, ndarray]:
         """Return the background by own cell, which a saved state must share to make sense here."""
+
+
+class Rates(NamedTuple):
+    """How a state changes.
+
+    Attributes:
+        change: Its derivative in time.
+        powers: The energy that each term adds in unit time, on this rank.
+        sources: The terms' part in the `change` of each scalar that has a source.
+    """
+
+    change: State
+    powers: ndarray
+    sources: State
+
+
+class MethodOfLines(Discretisation):
+    """A discretisation that is a system of ODEs, for any Runge–Kutta method to step.
+
+    Sums of its states and rates obey the constraint, and no array has a halo.
+
+    Attributes:
+        has_quadratic_energy: Whether the energy is a polynomial of second degree in the state.
+    """
+
+    steppers = ("rk4", "gauss", "midpoint")
+    has_quadratic_energy: bool
+
+    @abstractmethod
+    def rates(
+        self, state: State, time: float, guess: State | None = None, gain: float = 0.0
+    ) -> Rates:
+        """Return the rates of `state`.
+
+        Any iteration starts from a `guess` of the flux's change. If a `gain` is given, it is
+        enough to make the error of that guess smaller by this factor.
+        """
+
+    @abstractmethod
+    def scales(self, dt: float) -> State:
+        """Return factors that turn each field into the square root of an energy."""
+
+    @abstractmethod
+    def fastest_rate(self, state: State) -> float:
+        """Return an estimate of the largest eigenvalue of the equations near `state`."""
+
+    @abstractmethod
+    def with_energy_gain(self, old: State, new: State, gain: float) -> State:
+        """Return `new`, changed slightly so that it has `gain` more energy than `old`.
+
+        `gain` is this rank's part. Mass is kept.
+        """

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 # How far a curve may bulge beyond a facet, in facet lengths. A quarter circle reaches 0.21.
 _BULGE = 0.25
+# Likewise beyond a curved facet, which follows the ground far more closely.
+_CURVED_BULGE = 0.005
 # Likewise beyond a level or upright wall: only by rounding, as of single precision.
 _ROUNDING = 1e-4
 # The nearest facet is among those with the nearest middles, unless their lengths vary wildly.
@@ -27,6 +29,14 @@ def settle(grid: Grid, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     Returns:
         The own cell of each point, or −1; and the points, with those moved onto the wall.
     """
+    if grid.obstacle_to_degree_zero:
+        cells, reference = grid.find(points, _BULGE if grid.maps.degree == 1 else _CURVED_BULGE)
+        places, found = points.copy(), cells >= 0
+        places[found] = grid.maps.positions_in(cells[found], reference[found]).T
+        for axis, period in enumerate(grid.periods):  # Back to the image that was given.
+            if period is not None:
+                places[:, axis] += period * np.round((points - places)[:, axis] / period)
+        return cells, places
     cells, places = grid.locate(points), points.copy()
     outside = np.flatnonzero(reduce(grid.comm, cells >= 0) == 0)
     if not len(outside):

@@ -15,6 +15,7 @@ from ..background.background import Background
 from ..discretisation.circumcentric.operators import Operators
 from ..discretisation.circumcentric.scheme import Circumcentric
 from ..discretisation.circumcentric.transport import Transport
+from ..discretisation.compatible.scheme import Compatible
 from ..discretisation.inputs import Field
 from ..discretisation.interface import Discretisation, Step
 from ..mesh.grid import Grid
@@ -25,6 +26,7 @@ from ..physics.state import CROSS, FLUX, THETA, State
 from ..physics.terms import Term
 from ..solvers import petsc
 from ..solvers.options import checked_options
+from .points import LocatedPoints
 from .ranges import Ranges
 
 _TAKEN_NAMES = {FLUX, THETA, CROSS, "theta_perturbation", "velocity", "pressure", "vorticity"}
@@ -37,15 +39,18 @@ class Model(ABC):
     Args:
         grid: The mesh.
         background: The state of rest.
-        scheme: "balanced", or the paper's "centred".
-        transport: "filtered", "upwind" for sharp fronts, "centred", or a subclass of `Transport`.
-            By default "filtered" for the balanced scheme and "centred" for the paper's.
+        degree: 0 for the circumcentric schemes, or 1 and up for compatible finite elements. By
+            default `grid.default_degree`.
+        scheme: At degree 0, "balanced" or the paper's "centred".
+        transport: At degree 0, "filtered", "upwind" for sharp fronts, "centred", or a subclass
+            of `Transport`; by default the first, and "centred" in the paper's scheme. Higher
+            degrees have "upwind".
         terms: Extra physics, such as `Viscosity` or `Rotation`.
         tracers: Names of passive tracers.
         petsc_options: For the pressure KSP, without its prefix `vi_pressure_`.
 
     Attributes:
-        operators: The discrete operators as PETSc matrices.
+        degree: Of the polynomials in each cell.
         ksp: The pressure solver.
 
     Example:
@@ -60,6 +65,7 @@ class Model(ABC):
         grid: Grid,
         background: Background,
         *,
+        degree: int | None = None,
         scheme: str = "balanced",
         transport: str | type[Transport] | None = None,
         terms: Sequence[Term] = (),
@@ -68,24 +74,31 @@ class Model(ABC):
     ) -> None:
         checks.instance("grid", grid, Grid, "Wrap a DOLFINx mesh in Grid(mesh).")
         checks.instance("background", background, Background, "Wrap profiles in Background(...).")
-        self.grid, self.background, self.scheme = grid, background, scheme
+        self.grid, self.background = grid, background
+        self.degree = grid.default_degree if degree is None else checks.count("degree", degree, 0)
         terms = [terms] if isinstance(terms, Term) else list(terms)
         for term in terms:
             checks.instance("Each of terms", term, Term, "An example is Viscosity(75.0).")
-        names = tuple(_tracer_names(tracers))
+        names = tuple(_tracer_names(tracers, grid.dimension))
         options = checked_options(petsc_options, "ksp|pc|mat|mg|sub|redundant", "Simulation")
         with raising_together(grid.comm):
             background.check(*grid.bounds[:, -1])
 
         lagrangian = recognise_boussinesq(self.lagrangian(), background.g, grid.bounds[:, -1])
-        self._problem = Problem(background, lagrangian, tuple(terms), names)
+        self._problem = Problem(background, lagrangian, tuple(terms), names, grid.dimension)
         self._units, self._term_descriptions = self._problem.units, [*map(repr, terms)]
-        discretisation = Circumcentric(grid, self._problem, scheme, transport, options)
-        self.operators: Operators = discretisation.operators
+        discretisation: Discretisation
+        if not self.degree:
+            discretisation = Circumcentric(grid, self._problem, scheme, transport, options)
+        elif scheme in ("balanced", "compatible"):
+            discretisation = Compatible(grid, self._problem, self.degree, transport, options)
+        else:
+            raise ValueError(f"scheme={scheme!r} needs degree=0, but the degree is {self.degree}.")
+        self.scheme = str(discretisation.choices["scheme"])
         self.ksp: PETSc.KSP = discretisation.ksp
 
         # For steppers, checkpoints and particles, with `accept`, `export_state` and `import_state`.
-        self.discretisation: Discretisation = discretisation
+        self.discretisation = discretisation
         self.state = discretisation.state_of_rest()  # Its arrays are replaced, never written to.
         self.edits = 0  # How often the state was replaced by other means than a step
         self.ranges = Ranges(discretisation)
@@ -106,7 +119,7 @@ class Model(ABC):
         cross_velocity: Field | None = None,
         tracers: Mapping[str, Field] | None = None,
     ) -> None:
-        """Set fields from constants, Functions, or callables of `x` (`x[1]` is height).
+        """Set fields from constants, Functions, or callables of `x` (height comes last).
 
         A field left out keeps its value, and after an error all do.
 
@@ -114,8 +127,8 @@ class Model(ABC):
             theta: The whole potential temperature.
             theta_perturbation: Instead of `theta`, its departure from the background.
             buoyancy: Instead of `theta`, in the Boussinesq model.
-            velocity: (u, w). It is projected onto the constraint.
-            cross_velocity: v, in a model with `Rotation`.
+            velocity: (u, w) in a slice, or (u, v, w). It is projected onto the constraint.
+            cross_velocity: v, in a slice with `Rotation`.
             tracers: Fields by the names that the model was given.
         """
         changes: State = {}
@@ -126,7 +139,11 @@ class Model(ABC):
                     raise ValueError(f"Give only one of {', '.join(thermal)}.")
                 changes[THETA] = self._perturbation(name, field)
         if cross_velocity is not None and CROSS not in self.field_names:
-            raise ValueError("cross_velocity needs a model with terms=[Rotation(f)].")
+            raise ValueError(
+                "cross_velocity needs a model with terms=[Rotation(f)]."
+                if self.grid.dimension == 2
+                else "cross_velocity is for slices. In 3D, give velocity=(u, v, w)."
+            )
         for name, field in (tracers or {}).items():
             if name not in self._problem.tracers:
                 raise ValueError(f"There is no tracer {name!r}. Give the model tracers=[{name!r}].")
@@ -141,11 +158,14 @@ class Model(ABC):
         rest, theta0 = self.discretisation.rest, self._problem.lagrangian.theta0
         if name not in self.field_names:
             raise ValueError(f"Only the Boussinesq model has {name}. Set theta instead.")
-        values = self.discretisation.interpolate(name, field)
-        if theta0 and name == "buoyancy":
-            values = theta0 * (1 + values / self.background.g)
-        if name != "theta_perturbation":
-            values = values - rest
+
+        def departure(values: np.ndarray, rest: np.ndarray) -> np.ndarray:
+            if theta0 and name == "buoyancy":
+                values = theta0 * (1 + values / self.background.g)
+            return values - rest
+
+        whole = name != "theta_perturbation"
+        values = self.discretisation.interpolate(name, field, departure if whole else None)
         with raising_together(self.grid.comm):
             if not theta0 and (rest + values <= 0).any():
                 raise ValueError(
@@ -165,12 +185,12 @@ class Model(ABC):
 
     @property
     def theta(self) -> dolfinx.fem.Function:
-        """Potential temperature. Like the other Functions it is P0, and follows the run."""
+        """Potential temperature. Like the other Functions it is DG, and follows the run."""
         return self.function("theta")
 
     @property
     def velocity(self) -> dolfinx.fem.Function:
-        """(u, w)."""
+        """(u, w) in a slice, or (u, v, w)."""
         return self.function("velocity")
 
     @property
@@ -180,8 +200,18 @@ class Model(ABC):
 
     @property
     def vorticity(self) -> dolfinx.fem.Function:
-        """∂w/∂x − ∂u/∂z."""
+        """∂w/∂x − ∂u/∂z in a slice, or the curl of the velocity."""
         return self.function("vorticity")
+
+    @property
+    def operators(self) -> Operators:
+        """The discrete operators of degree 0, as PETSc matrices."""
+        if not isinstance(self.discretisation, Circumcentric):
+            raise AttributeError(
+                f"Only degree 0 has operators and flux, and this model has degree {self.degree}. "
+                "Use model.velocity in a UFL form, or give the model degree=0."
+            )
+        return self.discretisation.operators
 
     @property
     def flux(self) -> PETSc.Vec:
@@ -207,14 +237,27 @@ class Model(ABC):
         checks.one_of("name", name, self.field_names)
         return self.discretisation.cell_values(name, self.state, self.time)
 
+    def evaluate(self, name: str, points: np.typing.ArrayLike) -> np.ndarray:
+        """Return a field at `points`, (n, d), as (n,) or (n, d), on all ranks.
+
+        All ranks pass the same points. A periodic grid repeats, and a point outside is refused.
+
+        Example:
+            >>> vi.Anelastic(grid, background).evaluate("velocity", [(500.0, 250.0)])
+            array([[0., 0.]])
+        """
+        checks.one_of("name", name, self.field_names)
+        located = LocatedPoints(self.grid, points)
+        return located.gather(self.discretisation.interpolant(name, self.state, self.time))
+
     def units(self, name: str) -> str:
         """Return the unit of a field, if the model was set up in SI units."""
         return self._units[checks.one_of("name", name, self.field_names)]
 
     def energy(self) -> float:
-        """Return the scheme's invariant: kinetic plus available potential energy.
+        """Return the scheme's invariant: kinetic plus potential energy.
 
-        For the paper's scheme it includes the potential energy of the background.
+        docs/physics.md says from what each scheme measures the latter.
         """
         return self._totals()["energy"]
 
@@ -227,7 +270,11 @@ class Model(ABC):
         return self._totals()["mass"]
 
     def courant(self, dt: float) -> float:
-        """Return the largest part of a cell's content that flows out of it in `dt`."""
+        """Return the largest Courant number of a step `dt`.
+
+        At degree 0 it is the part of a cell's content that flows out of it. At higher degrees it
+        is scaled so that the "rk4" stepper is stable up to about 1.
+        """
         return dt * self.discretisation.divergence_and_courant_rate(self.state)[1]
 
     def diagnostics(self) -> dict[str, float]:
@@ -294,14 +341,13 @@ class Model(ABC):
 
     def __repr__(self) -> str:
         chosen = self.settings()
-        shown = [
-            f"{key}={chosen[key]}" for key in ("scheme", "transport", "tracers") if chosen[key]
-        ]
+        keys = ("scheme", "degree", "transport", "tracers")
+        shown = [f"{key}={chosen[key]}" for key in keys if chosen.get(key)]
         parts = [repr(self.grid), repr(self.background), ", ".join(shown), *chosen["terms"]]
         return "\n  ".join([f"{type(self).__name__} at t = {self.time:g}", *parts])
 
 
-def _tracer_names(tracers: Sequence[str]) -> list[str]:
+def _tracer_names(tracers: Sequence[str], dimension: int) -> list[str]:
     names = [tracers] if isinstance(tracers, str) else list(tracers)
     for name in names:
         checks.instance("Each of tracers", name, str, "Give the values with set(tracers=...).")
@@ -309,6 +355,7 @@ def _tracer_names(tracers: Sequence[str]) -> list[str]:
             not name.strip()
             or not name.isprintable()
             or name in _TAKEN_NAMES
+            or (dimension == 3 and name in ("y", "v"))
             or names.count(name) > 1
         ):
             raise ValueError(

@@ -68,7 +68,8 @@ def _spurious_rate(discretisation: Discretisation, column: np.ndarray) -> np.nda
     kappa = sum(term.kappa for term in terms if isinstance(term, Diffusion))
     if not kappa:
         return None
-    levels, spacing = np.linspace(*grid.bounds[:, -1], len(column), retstep=True)  # type: ignore[call-overload]
+    bottom, top = grid.bounds[:, -1]
+    levels, spacing = np.linspace(bottom, top, len(column), retstep=True)
     rates, up = -kappa * np.diff(column, 2) / spacing**2, grid.bounds.shape[1] - 1
     at_nodes = discretisation.interpolate("rate", lambda x: np.interp(x[up], levels[1:-1], rates))
     return discretisation.own_values(at_nodes)

@@ -18,12 +18,18 @@ COLUMN_SAMPLES = 1025
 
 @dataclass(frozen=True)
 class Problem:
-    """The state of rest, the Lagrangian, the extra terms and the names of the tracers."""
+    """The state of rest, the Lagrangian, the extra terms, the tracers' names, and 2 or 3 axes."""
 
     background: Background
     lagrangian: Lagrangian
     terms: tuple[Term, ...]
     tracers: tuple[str, ...]
+    dimension: int
+
+    @property
+    def has_cross_velocity(self) -> bool:
+        """Whether there is a velocity across the slice, which only rotation can set going."""
+        return self.dimension == 2 and self.coriolis is not None
 
     @property
     def coriolis(self) -> float | None:
@@ -45,7 +51,7 @@ class Problem:
         units |= {"pressure": "Pa", "vorticity": "s-1"}
         if self.lagrangian.theta0:
             units["buoyancy"] = "m s-2"
-        if self.coriolis is not None:
+        if self.has_cross_velocity:
             units[CROSS] = "m s-1"
         return units | dict.fromkeys(self.tracers, "1")
 

@@ -39,7 +39,8 @@ class Simulation:
     Args:
         model: What to step.
         dt: The length of every step. It is never shortened to meet a schedule.
-        stepper: `"midpoint"`, or the paper's `"cayley"`.
+        stepper: At degree 0, "midpoint" by default, or the paper's "cayley". At higher degrees the
+            explicit "rk4" by default, or "gauss" or "midpoint", which keep the energy exactly.
         petsc_options: Options for the stepper's PETSc solvers.
         progress: Whether rank 0 shows a bar, or log lines where there is no terminal.
 
@@ -64,12 +65,13 @@ class Simulation:
         model: Model,
         dt: float,
         *,
-        stepper: str = "midpoint",
+        stepper: str | None = None,
         petsc_options: Mapping[str, Any] | None = None,
         progress: bool = True,
     ) -> None:
         self.model = model
         self._clock = Clock(checks.positive("dt", dt), model.time)
+        stepper = model.discretisation.steppers[0] if stepper is None else stepper
         self.stepper = make_stepper(stepper, model, self.dt, petsc_options)
         self._stepper_name = stepper
         self._petsc_options = dict(petsc_options or {})

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from .. import checks
 from ..model.model import Model
 from ..solvers import petsc
 from ..solvers.options import checked_options
-from .implicit import Cayley, Midpoint
+from .explicit import RungeKutta4
+from .implicit import Cayley, Gauss, Midpoint
 from .stepper import StepError, Stepper
 
-STEPPERS = {"midpoint": Midpoint, "cayley": Cayley}
+STEPPERS: dict[str, Callable[[Model, float, petsc.Options], Stepper]] = {
+    "midpoint": Midpoint,
+    "cayley": Cayley,
+    "rk4": RungeKutta4,
+    "gauss": Gauss,
+}
 
 __all__ = ["StepError", "Stepper", "make_stepper"]
 
@@ -19,4 +27,10 @@ def make_stepper(
 ) -> Stepper:
     """Return the stepper called `name`. Collective."""
     stepper = STEPPERS[checks.one_of("stepper", name, STEPPERS)]
+    if name not in (suitable := model.discretisation.steppers):
+        needed = "degree=0" if model.degree else "degree=1 or more"
+        raise ValueError(
+            f"stepper={name!r} needs a model with {needed}. "
+            f"At degree {model.degree}, choose one of {', '.join(map(repr, suitable))}."
+        )
     return stepper(model, dt, checked_options(petsc_options, "snes|npc|ksp", "model"))

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
-from petsc4py import PETSc
 
-from ..discretisation.interface import Step
+from ..discretisation.interface import MethodOfLines, Step
 from ..model.model import Model
 from ..physics.state import FLUX, THETA
 from ..solvers import petsc
 from ..solvers.fixed_point import FixedPoint, NotConverged
+from .collocation import TABLEAUX, Collocation
 from .stepper import StepError, Stepper
 
-# The default `snes_rtol` of a short step.
-_RTOL = 1e-8
 # A displacement is known to about this part of the depth, and the buoyancy no better.
 _DISPLACEMENT_ROUND_OFF = 1e-15
 
@@ -24,7 +22,6 @@ class ImplicitStepper(Stepper):
     Attributes:
         name: By which the discretisation is asked for the equations.
         wave_limit: The N Δt up to which the step is stable, for the buoyancy frequency N.
-        snes: The solver of the main equations, with the options prefix `vi_step_`.
     """
 
     name: str
@@ -32,13 +29,17 @@ class ImplicitStepper(Stepper):
 
     def __init__(self, model: Model, dt: float, options: petsc.Options) -> None:
         super().__init__(model, dt)
-        self._equations = model.discretisation.implicit_step(self.name, dt)
-        self._frequency = frequency = model.discretisation.frequency
+        system = model.discretisation
+        if (equations := system.implicit_step(self.name, dt)) is None:
+            assert isinstance(system, MethodOfLines)
+            equations = Collocation(system, TABLEAUX[self.name], dt)
+        self._equations = equations
+        self._frequency = frequency = system.frequency
         speed = _DISPLACEMENT_ROUND_OFF * np.ptp(model.grid.bounds[:, -1]) * frequency
         noise = speed * max(1, frequency * dt) * self._equations.inertia**0.5
         # A step's energy error is the tolerance times its change squared, so about rtol (N Δt)².
         # The tolerance makes up for that from N Δt = 1/4, by two digits at most.
-        rtol = _RTOL / min(max(4 * frequency * dt, 1.0), 10.0) ** 2
+        rtol = equations.tolerance / min(max(4 * frequency * dt, 1.0), 10.0) ** 2
 
         tolerances = {name: value for name, value in options.items() if name == "snes_rtol"}
         self._solvers: list[FixedPoint] = []
@@ -48,11 +49,10 @@ class ImplicitStepper(Stepper):
             )
             floor = noise if {FLUX, THETA} & unknowns.keys() else 0.0
             self._solvers.append(FixedPoint(model.grid.comm, unknowns, prefix, chosen, rtol, floor))
-        self.snes: PETSc.SNES = self._solvers[0].snes
+        self.snes = self._solvers[0].snes
 
     @property
     def iterations(self) -> int:
-        """The number of residuals, each with one pressure solve, that the last step took."""
         return self._solvers[0].evaluations
 
     def _advance(self) -> Step:
@@ -79,7 +79,8 @@ class ImplicitStepper(Stepper):
             remedy = "Raise snes_max_it, or use a smaller dt."
         else:
             shorter = dt / max(2, courant)
-            remedy = f"Use a smaller dt, such as {shorter:.3g}; for fronts, transport='upwind'."
+            fronts = "" if self._model.degree else "; for fronts, transport='upwind'"
+            remedy = f"Use a smaller dt, such as {shorter:.3g}{fronts}."
             remedy = f"{remedy} {failure.linear_failure}".rstrip()
         return (
             f"The step from time t = {self._model.time:g} {what} ({reason}). With dt = {dt:g} the "
@@ -91,6 +92,12 @@ class Midpoint(ImplicitStepper):
     """The implicit midpoint rule. It is second order, conserves energy, and has no wave limit."""
 
     name = "midpoint"
+
+
+class Gauss(ImplicitStepper):
+    """Gauss's method with two stages. It is like the midpoint rule, but of fourth order."""
+
+    name = "gauss"
 
 
 class Cayley(ImplicitStepper):

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
+from petsc4py import PETSc
+
 from ..discretisation.interface import Step
 from ..model.model import Model
 from ..solvers.linear import LinearSolveError
@@ -14,10 +16,21 @@ class StepError(RuntimeError):
 
 
 class Stepper(ABC):
-    """Advances a model by a fixed step. Collective, as are its methods."""
+    """Advances a model by a fixed step. Collective, as are its methods.
+
+    Attributes:
+        snes: The solver of an implicit step, with the options prefix `vi_step_`; otherwise None.
+    """
+
+    snes: PETSc.SNES | None = None
 
     def __init__(self, model: Model, dt: float) -> None:
         self._model, self._dt, self._edits = model, dt, model.edits
+
+    @property
+    @abstractmethod
+    def iterations(self) -> int:
+        """How often the last step evaluated its equations."""
 
     @abstractmethod
     def _advance(self) -> Step:
@@ -31,7 +44,7 @@ class Stepper(ABC):
         """Advance the state and `model.time`.
 
         Raises:
-            StepError: If the implicit equations do not converge, a KSP fails, or a NaN appears.
+            StepError: If the implicit equations do not converge, a KSP fails, or it blows up.
         """
         model = self._model
         model.ranges.check()  # Before the step, since a warning may be set to raise.

@@ -31,5 +31,6 @@ def warn_if_unfit(grid: Grid) -> None:
         f"({x:.6g}, {z:.6g}). "
         + (f"It is not Delaunay at {facets} of its facets. " if facets else "")
         + f"Make those cells at least {np.ceil(worst / _FURTHEST):.0f} times narrower or thicker, "
-        "or use nearly equilateral ones, as terrain_channel makes.",
+        "or use nearly equilateral ones, as terrain_channel makes. Or give the model degree=1 or "
+        "more, which suits flat cells, such as those of box.",
     )

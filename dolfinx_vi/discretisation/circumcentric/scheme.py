@@ -14,9 +14,10 @@ from ...mesh.grid import Grid
 from ...parallel import reduce
 from ...physics.problem import Problem
 from ...physics.state import CROSS, FLUX, THETA, State
+from ...physics.terms import GridDissipation
 from ...solvers.petsc import Options
 from ..inputs import Field
-from ..interface import Discretisation, ImplicitStep, Interpolant, OutputMesh
+from ..interface import Conversion, Discretisation, ImplicitStep, Interpolant, OutputMesh
 from . import inputs
 from .balanced import BalancedEquations
 from .equations import Equations
@@ -38,12 +39,14 @@ _OVERSHOOT = ""
 # with one, fronts stay within 2 %.
 _UNLIMITED = (
     0.1,
-    "The mesh does not resolve a front. Use transport='upwind', more Diffusion or smaller cells.",
+    "The mesh does not resolve a front. Use transport='upwind', more Diffusion, smaller cells, or "
+    "degree=3 on a grid from box.",
 )
 _LIMITED = (
     0.05,
     "The limiter needs model.courant(dt) below 1, and triangles that are not much wider than "
-    "high. Use a smaller dt, or rectangles or less flat triangles.",
+    "high. Use a smaller dt, or rectangles or less flat triangles. "
+    "Degree 1 and up suits cells of any shape.",
 )
 
 
@@ -59,6 +62,8 @@ class Circumcentric(Discretisation):
         equations: With the Casimir of rest; see `equations_of`.
     """
 
+    degree, steppers = 0, ("midpoint", "cayley")
+
     def __init__(
         self,
         grid: Grid,
@@ -72,6 +77,11 @@ class Circumcentric(Discretisation):
         transport = transport or kind.default_transport
         if not (isinstance(transport, type) and issubclass(transport, Transport)):
             transport = TRANSPORTS[checks.one_of("transport", transport, TRANSPORTS)]
+        if any(isinstance(term, GridDissipation) for term in problem.terms):
+            raise ValueError(
+                "Degree 0 has no GridDissipation: it damps noise without losing energy. Give the "
+                "model degree=1 or more, or use Viscosity."
+            )
         warn_if_unfit(grid)
         self.operators = kind.operators_type(grid, problem.lagrangian.weight, problem.background)
         self.equations = self._last_equations = kind(self.operators, problem, transport)
@@ -100,8 +110,9 @@ class Circumcentric(Discretisation):
     def state_of_rest(self) -> State:
         return self.equations.state_of_rest() | {_OVERSHOOT: np.zeros(())}
 
-    def interpolate(self, name: str, field: Field) -> ndarray:
-        return inputs.cell_values(self.operators, name, field)
+    def interpolate(self, name: str, field: Field, convert: Conversion | None = None) -> ndarray:
+        values = inputs.cell_values(self.operators, name, field)
+        return convert(values, self.rest) if convert else values
 
     def with_fields(
         self, state: State, scalars: State, velocity: Field | None, cross_velocity: Field | None
@@ -115,7 +126,6 @@ class Circumcentric(Discretisation):
         return state | self._casimir(state) if THETA in scalars else state
 
     def implicit_step(self, name: str, dt: float) -> ImplicitStep:
-        checks.one_of("stepper", name, ("midpoint", "cayley"))
         return Midpoint(self, dt) if name == "midpoint" else Cayley(self, dt)
 
     def totals(self, state: State) -> dict[str, float]:

@@ -44,8 +44,21 @@ class Diffusion(ContinuousTerm):
         self.kappa = checks.non_negative("kappa", kappa)
 
 
+class GridDissipation(ContinuousTerm):
+    """Takes out the kinetic energy that reaches the scale of the cells, at degree 1 and up.
+
+    Turbulence needs that sink. It acts on the jumps of the velocity between cells, so it leaves
+    smooth flow alone, and it has no parameter.
+
+    Example:
+        >>> model = vi.Anelastic(grid, background, degree=2, terms=[vi.GridDissipation()])
+    """
+
+
 class Rotation(ContinuousTerm):
-    """du/dt = f v and dv/dt = −f u, where v is the model's `cross_velocity`. It does no work.
+    """du/dt = f v and dv/dt = −f u, on an f-plane. It does no work.
+
+    In a slice, v is the model's `cross_velocity`.
 
     Args:
         coriolis: The Coriolis parameter f, in 1/s.

@@ -1,0 +1,1 @@
+"""The loops over cells, in C, and how Python calls them."""

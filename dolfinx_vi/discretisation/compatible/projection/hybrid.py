@@ -1,0 +1,110 @@
+"""The projection on any mesh: cells that are joined by a pressure on their facets."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy import ndarray
+from petsc4py import PETSc
+from scipy import sparse
+
+from ....solvers import petsc
+from ....solvers.options import all_given
+from ..spaces import Spaces
+from .cells import DenseMobility, SeparableMobility, without_round_off
+from .laplacian import DIRECT, ITERATIVE, MULTIGRID, PREFIX, LaplacianSolver
+
+# By dimension, the number of facet pressures past which factors cost more than multigrid.
+_MOST_FOR_FACTORS = {2: 5_000_000, 3: 150_000}
+
+
+class HybridProjection:
+    """Solves M̃ a + Cᵀ p = f with C a = 0, among fluxes with no divergence in a cell. Collective.
+
+    C sums the outflows of a facet's two cells, and p is a polynomial of degree k on each facet.
+    With each cell's mobility P, a = P (f − Cᵀ p), and p solves the weighted Laplacian C P Cᵀ. M̃ is
+    the true mass matrix, except on hexahedra.
+
+    Args:
+        spaces: The cells.
+        inertia: r at the quadrature points.
+        options: For the KSP.
+
+    Attributes:
+        solver: The KSP of the weighted Laplacian.
+    """
+
+    def __init__(self, spaces: Spaces, inertia: ndarray, options: petsc.Options) -> None:
+        comm, reference = spaces.comm, spaces.reference
+        is_hexahedron = reference.dimension == 3 and not reference.is_simplex
+        self._mobility = (SeparableMobility if is_hexahedron else DenseMobility)(spaces, inertia)
+        modes = self._mobility.facet_modes
+        self._spread = _spreading(spaces, modes)
+        self._on_sides, self._on_facets = self._spread.createVecs()[::-1]
+
+        blocks = self._mobility.on_facets()
+        first = self._spread.getOwnershipRange()[0]
+        size = blocks.shape[0]
+        laplacian = petsc.matrix(comm, blocks, first + np.arange(size), size).ptap(self._spread)
+        # A constant pressure does nothing. Tying one value to zero makes the matrix definite.
+        per_facet = modes.shape[1] // len(reference.facets)
+        constant = (reference.facet_weights * modes).sum(axis=0)[:per_facet]
+        diagonal = laplacian.getDiagonal()
+        if diagonal.getOwnershipRange()[0] == 0 and diagonal.getLocalSize():
+            diagonal.array[np.abs(constant).argmax()] *= 2
+        laplacian.setDiagonal(diagonal)
+        laplacian.setOption(PETSc.Mat.Option.SPD, True)
+        diagonal.array[:] = np.resize(constant, diagonal.getLocalSize())
+        diagonal.normalize()
+        laplacian.setNearNullSpace(
+            PETSc.NullSpace().create(vectors=[diagonal], comm=laplacian.comm)
+        )
+
+        asked = all_given(PREFIX, options).get("pc_type")
+        small = laplacian.getSize()[0] <= _MOST_FOR_FACTORS[reference.dimension]
+        direct = asked in ("lu", "cholesky") if asked else small
+        self.solver = LaplacianSolver(
+            laplacian, DIRECT if direct else ITERATIVE | MULTIGRID, options
+        )
+
+    def __call__(self, force: ndarray) -> ndarray:
+        """Return `a` for the force `f`, both (flux values, cells). Collective."""
+        trace = self._mobility.trace
+        self._on_sides.array_w[:] = (self._mobility(force).T @ trace.T).ravel()
+        self._spread.multTranspose(self._on_sides, self._on_facets)
+        self._on_facets.array_w[:] = self.solver.solve(self._on_facets.array_r)
+        self._spread.mult(self._on_facets, self._on_sides)
+        pressures = self._on_sides.array_r.reshape(-1, len(trace))
+        return self._mobility(force - trace.T @ pressures.T)
+
+
+def _spreading(spaces: Spaces, modes: ndarray) -> PETSc.Mat:
+    """The matrix from each facet's pressure to the coefficients on its sides. Collective.
+
+    A facet belongs to the side that comes first, and uses that side's modes.
+    """
+    comm, reference, facets = spaces.comm, spaces.reference, spaces.facets
+    sides, count = facets.sides, len(reference.facets)
+    width = modes.shape[1] // count
+    numbers = np.arange(sides.rank.size).reshape(sides.rank.shape)
+    first_here = numbers < sides.cell * count + sides.facet
+    owns = np.where(
+        sides.rank == comm.rank, first_here, (sides.rank > comm.rank) | (sides.rank < 0)
+    )
+    own_facets = int(owns.sum())
+    facet_numbers = (comm.exscan(own_facets) or 0) + np.cumsum(owns).reshape(owns.shape) - 1
+    theirs = facets.across(facet_numbers.T[reference.facet_of_point])
+    theirs = theirs[np.unique(reference.facet_of_point, return_index=True)[1]].T
+    facet_numbers = np.where(owns, facet_numbers, theirs)
+    known, columns = np.unique(facet_numbers, return_inverse=True)
+
+    def block(chosen_sides: ndarray, turn: sparse.sparray) -> sparse.sparray:
+        entries = (np.ones(len(chosen_sides)), (chosen_sides, columns.ravel()[chosen_sides]))
+        return sparse.kron(sparse.coo_array(entries, (owns.size, len(known))), turn, format="csr")
+
+    rows = block(np.flatnonzero(owns), sparse.eye_array(width))
+    own_modes = modes.reshape(len(modes), count, width).sum(axis=1)
+    for facet, cells, points, partners in facets.orientations():
+        turn = (reference.facet_weights * own_modes)[points].T @ own_modes[partners]
+        rows += block(numbers[cells[~owns[cells, facet]], facet], without_round_off(turn))
+    global_columns = (width * known[:, None] + np.arange(width)).ravel()
+    return petsc.matrix(comm, rows, global_columns, width * own_facets)

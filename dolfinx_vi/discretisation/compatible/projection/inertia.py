@@ -1,0 +1,155 @@
+"""The projection with the true mass matrix, by iterating on one with a simpler matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy import ndarray
+from petsc4py import PETSc
+
+from ....parallel import reduce
+from ....solvers import petsc
+from ....solvers.linear import LinearSolveError
+from ....solvers.options import all_given
+from ..masses import DenseMass
+from ..spaces import Spaces
+from .hybrid import HybridProjection
+from .laplacian import PREFIX
+from .separable import SeparableProjection
+
+# Relative to the acceleration. The error that it leaves in the energy is smaller still.
+TOLERANCE = 1e-9
+_ROUND_OFF = 1e-14
+_MOST_ITERATIONS = 500
+# By dimension, the most values along one axis for which a box's dense modes pay.
+_LONGEST_AXIS = {2: 600, 3: 3000}
+
+
+class Projection:
+    """Solves M a + Cᵀ p = f with C a = 0, where M = ∫ σ r u·v dx. Collective, as are its methods.
+
+    A pressure solver that is set up once does so for a matrix M̃ near M. If they differ, because r
+    varies or cells are curved, it preconditions conjugate residuals. Each iterate is a sum of that
+    solver's results, so the constraint holds to round-off whatever the tolerance.
+
+    Args:
+        spaces: The cells.
+        inertia: r at rest, at the quadrature points.
+        momentum: Gives M m for a flux m and a buoyant quantity q′, which is None at rest.
+        options: For the pressure's KSP.
+
+    Attributes:
+        ksp: The solver of the weighted Laplacian.
+        solves: How often it has been used.
+    """
+
+    def __init__(
+        self,
+        spaces: Spaces,
+        inertia: ndarray,
+        momentum: Callable[[ndarray, ndarray | None], ndarray],
+        options: petsc.Options,
+    ) -> None:
+        self._spaces, self._momentum = spaces, momentum
+        kind = SeparableProjection if _separates(spaces, options) else HybridProjection
+        self._simpler = kind(spaces, inertia, options)
+        self.ksp: PETSc.KSP = self._simpler.solver.ksp
+        self.solves = 0
+        self._cross_mass = None
+        if spaces.components > len(spaces.axes):
+            measures = spaces.reference.weights * inertia * spaces.dilutions
+            self._cross_mass = DenseMass(spaces.reference, measures)
+
+        noise = np.random.default_rng(0).random((spaces.flux.columns, spaces.cells))
+        trial = self.approximately(noise)
+        miss = self.approximately(momentum(trial, None)) - trial
+        size, error = self._dots((trial, trial), (miss, miss))
+        self._exact_at_rest = error < TOLERANCE**2 * size
+
+    def __call__(
+        self,
+        force: ndarray,
+        buoyant: ndarray | None = None,
+        guess: ndarray | None = None,
+        gain: float = 0.0,
+    ) -> ndarray:
+        """Return `a` for the force `f`, both (flux values, cells).
+
+        Args:
+            force: f.
+            buoyant: The q′ that sets the inertia, if that is not the inertia of rest.
+            guess: A divergence-free flux to start from.
+            gain: If given, the guess's error is to fall by this factor, however small it is.
+        """
+        if self._exact_at_rest and buoyant is None:
+            return self.approximately(force)
+        if guess is None:
+            return self._iterate(np.zeros_like(force), self.approximately(force), buoyant, gain)
+        residual = self.approximately(force - self._momentum(guess, buoyant))
+        return self._iterate(guess.copy(), residual, buoyant, gain)
+
+    def thoroughly(self, force: ndarray) -> ndarray:
+        """Return `a` for the inertia of rest, to round-off."""
+        return self(force, None, self(force), _ROUND_OFF / TOLERANCE)
+
+    def approximately(self, force: ndarray) -> ndarray:
+        """Return `a` with M̃ in place of M, for one pressure solve."""
+        self.solves += 1
+        if self._cross_mass is None:
+            return self._simpler(force)
+        along, across = np.split(force, [self._spaces.constrained.stop])
+        return np.concatenate([self._simpler(along), self._cross_mass.solve(across)])
+
+    def _iterate(
+        self, solution: ndarray, residual: ndarray, buoyant: ndarray | None, gain: float
+    ) -> ndarray:
+        """Improve `solution`, whose `residual` has been through `approximately`.
+
+        Most of a force is a gradient, which the pressure balances. This method never multiplies by
+        that part, so unlike conjugate gradients it loses no digits to it.
+        """
+        best = solution + residual
+        size, error = self._dots((best, best), (residual, residual))
+        enough = max(_ROUND_OFF**2 * size, gain**2 * error) if gain else TOLERANCE**2 * size
+        ratio = 1.0
+        direction, pushed, energy = residual.copy(), None, 0.0
+        for _ in range(_MOST_ITERATIONS):
+            # Adding the residual is one more iteration, which gains as much as the last one did.
+            if not error * ratio > enough:  # Also for a NaN, which the stepper reports.
+                return solution + residual
+            momentum, before = self._momentum(residual, buoyant), energy
+            (energy,) = self._dots((residual, momentum))
+            if energy <= 0:  # A negative inertia: the state has blown up.
+                return np.full_like(solution, np.nan)
+            if pushed is None:
+                pushed = momentum
+            else:
+                direction = residual + energy / before * direction
+                pushed = momentum + energy / before * pushed
+            response = self.approximately(pushed)
+            step = energy / self._dots((response, pushed))[0]
+            solution += step * direction
+            residual -= step * response
+            before, (error,) = error, self._dots((residual, residual))
+            ratio = min(4 * error / before, 1.0)
+        raise LinearSolveError(
+            f"The projection had not converged after {_MOST_ITERATIONS} pressure solves. Either "
+            "cells are very skewed, so look at grid.quality(), or θ has fallen almost to zero."
+        )
+
+    def _dots(self, *pairs: tuple[ndarray, ndarray]) -> list[float]:
+        return reduce(self._spaces.comm, [np.vdot(*pair) for pair in pairs]).tolist()
+
+
+def _separates(spaces: Spaces, options: petsc.Options) -> bool:
+    """Whether the box's modes are the best solver, and the user has not asked for another."""
+    lattice, dimension = spaces.grid.lattice, len(spaces.axes)
+    asked = (name for name in all_given(PREFIX, options) if not name.startswith("ksp_"))
+    if lattice is None or any(asked):
+        return False
+    # In a slice the factors of the true matrix are cheap, and over terrain they save iterating.
+    slopes = np.abs(spaces.jacobians[1, 0]) > 1e-12 * np.abs(spaces.jacobians[0, 0])
+    if dimension == 2 and reduce(spaces.comm, slopes.any()):
+        return False
+    return max(lattice.shape) * (spaces.reference.degree + 1) <= _LONGEST_AXIS[dimension]

@@ -1,0 +1,46 @@
+"""The KSP of a weighted Laplacian, on plain arrays."""
+
+from __future__ import annotations
+
+from numpy import ndarray
+from petsc4py import PETSc
+
+from ....solvers import petsc
+from ....solvers.linear import LinearSolver
+
+PREFIX = "vi_pressure_"
+DIRECT = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+# The error of this solve is the divergence of the flow, so it is held near round-off.
+ITERATIVE = {"ksp_type": "cg", "ksp_rtol": 1e-12, "ksp_max_it": 2000}
+MULTIGRID = {"pc_type": "gamg", "pc_gamg_threshold": 0.02, "pc_gamg_aggressive_coarsening": 0}
+
+
+class LaplacianSolver:
+    """Solves with `matrix` many times. Collective, as is `solve`.
+
+    Args:
+        matrix: Symmetric and positive definite.
+        defaults, options: The package's choice of solver, and the user's.
+        prefix: Of the options in PETSc's database.
+
+    Attributes:
+        ksp: PETSc's solver.
+    """
+
+    def __init__(
+        self,
+        matrix: PETSc.Mat,
+        defaults: petsc.Options,
+        options: petsc.Options,
+        prefix: str = PREFIX,
+    ) -> None:
+        where = "the model's petsc_options" if prefix == PREFIX else None
+        self._solver = LinearSolver(matrix, "pressure", prefix, defaults, options, where=where)
+        self.ksp: PETSc.KSP = self._solver.ksp
+        self._solution, self._right = matrix.createVecs()
+
+    def solve(self, right: ndarray) -> ndarray:
+        """Return the solution, which the next solve overwrites."""
+        self._right.array_w[:] = right
+        self._solver.solve(self._right, self._solution)
+        return self._solution.array_r

@@ -1,0 +1,244 @@
+"""Compatible finite elements, behind the interface of all discretisations."""
+
+from __future__ import annotations
+
+import copy
+from functools import cached_property
+
+import dolfinx
+import numpy as np
+from mpi4py import MPI
+from numpy import ndarray
+
+from ...background.profile import as_profile
+from ...mesh.grid import Grid
+from ...parallel import raising_together, reduce
+from ...physics.problem import Problem
+from ...physics.state import CROSS, FLUX, THETA, State
+from ...physics.terms import GridDissipation
+from ...solvers.petsc import Options
+from ..inputs import Field, evaluate_field
+from ..interface import RK4_REACH, Conversion, Interpolant, MethodOfLines, OutputMesh, Rates
+from . import limits
+from .equations import Equations
+from .fields import Evaluator, Fields
+from .places import InEveryCell, Scattered
+from .points import StateAtPoints
+from .reference import reference_cell
+from .spaces import Spaces
+from .terms import discretise
+
+# Polynomials ring at a front, and their nodes may miss a smooth peak by a tenth.
+_RANGE_ADVICE = (0.15, "The cells do not resolve a front. Use more Diffusion or smaller cells.")
+
+
+class Compatible(MethodOfLines):
+    """A state has the coefficients of `Spaces` on a rank's own cells, as (values, cells).
+
+    Args:
+        grid, problem: What to discretise.
+        degree: k, which is 1 or more.
+        transport: As for `Model`.
+        options: For the pressure's KSP.
+    """
+
+    def __init__(
+        self, grid: Grid, problem: Problem, degree: int, transport: object, options: Options
+    ) -> None:
+        super().__init__(grid, problem)
+        if degree > (highest := limits.HIGHEST_DEGREE[grid.dimension]):
+            raise ValueError(
+                f"degree must be at most {highest} in {grid.dimension}D, not {degree}."
+            )
+        if transport not in (None, "upwind"):
+            raise ValueError(
+                f"At degree {degree} transport must be 'upwind', not {transport!r}. The others "
+                "are for degree=0."
+            )
+        limits.refuse_if_too_large(grid, reference_cell(grid.maps.cell_type, degree))
+        weight = as_profile("weight", problem.lagrangian.weight)
+        self.spaces = spaces = Spaces(grid, degree, weight, cross=problem.has_cross_velocity)
+        limits.refuse_if_too_curved(spaces)
+        self._terms = [discretise(copy.copy(term), spaces, problem) for term in problem.terms]
+        sinks = [k for k, term in enumerate(problem.terms) if isinstance(term, GridDissipation)]
+        if len(sinks) > 1:
+            raise ValueError("terms has GridDissipation more than once. Give it once.")
+        self._sinks = sinks
+        self.equations = Equations(
+            spaces, problem.lagrangian, problem.background, dissipates=bool(sinks), options=options
+        )
+        self.fields = Fields(self.equations, problem)
+        self.degree, self.rest = degree, self.equations.stratification.rest
+        self.ksp, self.range_advice = self.equations.projection.ksp, _RANGE_ADVICE
+        self.choices = {"scheme": "compatible", "degree": degree, "transport": "upwind"}
+        self.has_quadratic_energy = not problem.lagrangian.variable_inertia
+        rest = problem.background.theta(spaces.heights)
+        self._rest_mass = float((spaces.measures * rest).sum())
+
+    def state_of_rest(self) -> State:
+        scalars = {name: np.zeros_like(self.rest) for name in (THETA, *self.problem.tracers)}
+        return {FLUX: np.zeros((self.spaces.flux.columns, self.spaces.cells)), **scalars}
+
+    def interpolate(self, name: str, field: Field, convert: Conversion | None = None) -> ndarray:
+        values = self._at_points(name, field, 1)[0]
+        if convert:
+            values = convert(values, self.problem.background.theta(self.spaces.heights))
+        return self.spaces.reference.projection(values)
+
+    def with_fields(
+        self, state: State, scalars: State, velocity: Field | None, cross_velocity: Field | None
+    ) -> State:
+        state, spaces, axes = state | scalars, self.spaces, len(self.spaces.axes)
+        if velocity is None and cross_velocity is None:
+            return state
+        wanted = np.zeros((spaces.components, *spaces.measures.shape))
+        if velocity is not None:
+            wanted[:axes] = self._at_points("velocity", velocity, axes)
+        if cross_velocity is not None:
+            wanted[axes:] = self._at_points(CROSS, cross_velocity, 1)
+        loads = spaces.measures * self.equations.rest_inertia * wanted
+        flux = self.equations.projection.thoroughly(spaces.test_velocity(loads))
+        along, across = spaces.constrained, slice(spaces.constrained.stop, None)
+        for given, rows in ((velocity, along), (cross_velocity, across)):
+            if given is None:
+                flux[rows] = state[FLUX][rows]
+        return state | {FLUX: flux}
+
+    def _at_points(self, name: str, field: Field, components: int) -> ndarray:
+        with raising_together(self.grid.comm):
+            values = evaluate_field(
+                self.grid, name, field, *self.spaces.listed_points(), components
+            )
+        return values.reshape(components, *self.spaces.measures.shape)
+
+    def rates(
+        self, state: State, time: float, guess: State | None = None, gain: float = 0.0
+    ) -> Rates:
+        flow = self._flow(state)
+        parts = [term(flow, time) for term in self._terms]
+        start = None if guess is None else guess[FLUX]
+        change, powers, dissipation = self.equations.rates(flow, parts, start, gain)
+        powers[self._sinks] = dissipation
+        sources: State = {}
+        for part in parts:
+            sources |= {name: sources.get(name, 0) + rate for name, rate in part.rates.items()}
+        return Rates(change, powers, sources)
+
+    def _flow(self, state: State) -> StateAtPoints:
+        return StateAtPoints(self.spaces, state, self.equations.inertia)
+
+    def with_energy_gain(self, old: State, new: State, gain: float) -> State:
+        return self.equations.with_energy_gain(old, new, gain)
+
+    def scales(self, dt: float) -> State:
+        spaces, inertia = self.spaces, self.equations.rest_inertia
+        # One size for each cell and component: that of its mean basis function.
+        weights = spaces.reference.weights * inertia * spaces.dilutions
+        squares = np.einsum("iapc,iapc,pc->ac", spaces.jacobians, spaces.jacobians, weights)
+        sizes = np.array([basis.size for basis in spaces.flux_bases])
+        flux = np.repeat(np.sqrt(squares / sizes[:, None]), sizes, axis=0)
+        speed = np.sqrt((spaces.measures * inertia).sum(axis=0) / len(self.rest)) + 0 * self.rest
+        # Buoyancy counts for the speed that it can cause: in 1/N, or else in a few steps.
+        duration = 1 / (self.frequency + 1 / (4 * dt))
+        theta = speed * self.problem.buoyancy_per_kelvin(self.rest) * duration
+        return {FLUX: flux, THETA: theta, **dict.fromkeys(self.problem.tracers, speed)}
+
+    def fastest_rate(self, state: State) -> float:
+        stratification = self.equations.stratification
+        own = RK4_REACH * self._courant_rate(self.spaces.flux(state[FLUX]))
+        waves = stratification.frequency_with(state[THETA], self.equations.rest_inertia)
+        rates = reduce(self.grid.comm, [own, waves, self._rate_of_terms], MPI.MAX)
+        return float(np.hypot(rates[0] + rates[2], rates[1]))
+
+    @cached_property
+    def _rate_of_terms(self) -> float:
+        return sum(term.fastest_rate() for term in self._terms)
+
+    def totals(self, state: State) -> dict[str, float]:
+        kinetic, potential = self.equations.energies(state)
+        mass = self._rest_mass + (self.spaces.mass.row_sums * state[THETA]).sum()
+        sums = reduce(self.grid.comm, [kinetic + potential, kinetic, mass])
+        return dict(zip(("energy", "kinetic_energy", "mass"), sums.tolist(), strict=True))
+
+    def divergence_and_courant_rate(self, state: State) -> tuple[float, float]:
+        spaces, reference = self.spaces, self.spaces.reference
+        flux = spaces.flux(state[FLUX])
+        inside = sum(slope(part) for slope, part in zip(reference.derivatives, flux, strict=False))
+        outflow = reference.normal_traces(flux)
+        leaks = np.abs(outflow + spaces.facets.across(outflow)).max(axis=0) / 2
+        divergence = ((np.abs(inside) + leaks) * spaces.dilutions).max(initial=0)
+        rates = reduce(self.grid.comm, [divergence, self._courant_rate(flux)], MPI.MAX)
+        return float(rates[0]), float(rates[1])
+
+    def _courant_rate(self, flux: ndarray) -> float:
+        """The Courant number per unit of time on this rank, given m̂ at the points."""
+        along = flux[: len(self.spaces.axes)]
+        crossings = np.abs(along).sum(axis=0)
+        if self.spaces.reference.is_simplex:
+            crossings += np.abs(along.sum(axis=0))
+        fastest = (crossings * self.spaces.dilutions).max(initial=0)
+        return float(fastest) * limits.steps_to_cross(self.spaces.reference)
+
+    def own_values(self, scalar: ndarray) -> ndarray:
+        return scalar.ravel()
+
+    def evaluator(self, name: str, state: State, time: float) -> Evaluator:
+        """Return a field as a function of places."""
+        flow = self._flow(state)
+        return self.fields.evaluator(name, flow, lambda: [term(flow, time) for term in self._terms])
+
+    def cell_values(self, name: str, state: State, time: float) -> ndarray:
+        return np.ascontiguousarray(self.evaluator(name, state, time)(self._centres).T)
+
+    @cached_property
+    def _centres(self) -> Scattered:
+        # A circumcentre may lie outside its cell, where the cell's polynomial means nothing.
+        maps, cells = self.grid.maps, np.arange(self.spaces.cells)
+        points = maps.pull_back(cells, self.grid.centres)
+        outside = (self.spaces.reference.vertex_weights(points) < -1e-9).any(axis=1)
+        points[outside] = self.spaces.reference.vertices.mean(axis=0)
+        return Scattered(maps, cells, points)
+
+    def interpolant(self, name: str, state: State, time: float) -> Interpolant:
+        field, maps = self.evaluator(name, state, time), self.grid.maps
+        return lambda cells, x: field(Scattered(maps, cells, maps.pull_back(cells, x))).T
+
+    def function_space(self, name: str) -> dolfinx.fem.FunctionSpace:
+        is_vector = name == "velocity" or (name == "vorticity" and self.grid.dimension == 3)
+        return self._vector_space if is_vector else self._scalar_space
+
+    @cached_property
+    def _scalar_space(self) -> dolfinx.fem.FunctionSpace:
+        return dolfinx.fem.functionspace(self.grid.mesh, ("DG", self.degree + 1))
+
+    @cached_property
+    def _vector_space(self) -> dolfinx.fem.FunctionSpace:
+        element = ("DG", self.degree + 1, (self.grid.dimension,))
+        return dolfinx.fem.functionspace(self.grid.mesh, element)
+
+    def function_values(self, name: str, state: State, time: float) -> ndarray:
+        space, field = self.function_space(name), self.evaluator(name, state, time)
+        values = np.empty((space.dofmap.index_map.size_local, *space.value_shape))
+        for cells, nodes in self.grid.maps.orientations(space.element.interpolation_points):
+            values[space.dofmap.list[cells]] = field(InEveryCell(self.grid.maps, nodes)).T[cells]
+        return values
+
+    def output_mesh(self) -> OutputMesh:
+        raise NotImplementedError
+
+    def output_values(self, name: str, state: State, time: float) -> ndarray:
+        raise NotImplementedError
+
+    def export_state(self, state: State) -> tuple[dict[str, ndarray], dict[str, float]]:
+        return {name: np.ascontiguousarray(values.T) for name, values in state.items()}, {}
+
+    def import_state(self, arrays: dict[str, ndarray], scalars: dict[str, float]) -> State:
+        return {name: np.ascontiguousarray(arrays[name].T) for name in self.state_of_rest()}
+
+    def signature(self) -> dict[str, ndarray]:
+        heights = self.spaces.heights_at(self.spaces.reference.scalar.nodes)
+        return {
+            "background_theta": self.rest.T.copy(),
+            "weighted_volume": self.spaces.mass.row_sums.T.copy(),
+            "geopotential": self.problem.lagrangian.geopotential(heights).T.copy(),
+        }

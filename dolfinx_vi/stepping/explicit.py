@@ -1,0 +1,108 @@
+"""The classical explicit Runge–Kutta step, and how it tells that it has blown up."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..discretisation.interface import RK4_REACH, MethodOfLines, Rates, Step
+from ..model.model import Model
+from ..parallel import reduce
+from ..physics.state import FLUX, THETA, State
+from ..solvers import petsc
+from ..solvers.linear import LinearSolveError
+from .stages import STEPS_OF_GUESSES, combined, step_from
+from .stepper import StepError, Stepper
+
+_WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
+# An unstable mode has taken over once the stages differ by this part of the state. Where the
+# estimate of the stable step disagrees, they must differ by as much as the state itself.
+_SUSPECT, _CERTAIN = 0.01, 1.0
+
+
+class RungeKutta4(Stepper):
+    """Four evaluations a step, for fourth order. It keeps mass, and energy to O(Δt⁴)."""
+
+    def __init__(self, model: Model, dt: float, options: petsc.Options) -> None:
+        super().__init__(model, dt)
+        if options:
+            raise ValueError(
+                f"stepper='rk4' is explicit, and has no use for the petsc_options {list(options)}. "
+                "Choose stepper='gauss' or 'midpoint', or give the pressure's options to the model."
+            )
+        assert isinstance(model.discretisation, MethodOfLines)
+        self._system = model.discretisation
+        self._scales = self._system.scales(dt)
+        self._earlier: list[State] = []
+        self._steps = 0
+
+    @property
+    def iterations(self) -> int:
+        return len(_WEIGHTS)
+
+    def _advance(self) -> Step:
+        old, dt = self._model.state, self._dt
+        try:
+            with np.errstate(all="ignore"):
+                stages = self._stages(old, self._model.time)
+                step = step_from(old, dt, _WEIGHTS, stages)
+                self._refuse_blow_up(step.state, stages)
+        except LinearSolveError:
+            if dt < self._stable_step():
+                raise
+            raise self._blown_up() from None
+        self._earlier = [{FLUX: stage.change[FLUX]} for stage in stages[2:]]
+        self._steps += 1
+        if self._steps % STEPS_OF_GUESSES == 0:
+            self._forget()
+        return step
+
+    def _stages(self, old: State, time: float) -> list[Rates]:
+        """Each stage starts its projection from a guess that is good to O(Δt²)."""
+        rates, dt = self._system.rates, self._dt
+        middle, end = self._earlier or (None, None)
+        first = rates(old, time, end)
+        guess = first.change
+        if middle and end:
+            guess = combined(end, [1, -1], [first.change, middle])
+        second = rates(combined(old, [dt / 2], [first.change]), time + dt / 2, guess)
+        third = rates(combined(old, [dt / 2], [second.change]), time + dt / 2, second.change)
+        guess = {FLUX: 2 * third.change[FLUX] - first.change[FLUX]}
+        fourth = rates(combined(old, [dt], [third.change]), time + dt, guess)
+        return [first, second, third, fourth]
+
+    def _forget(self) -> None:
+        self._earlier = []
+
+    def _refuse_blow_up(self, new: State, stages: list[Rates]) -> None:
+        """For a mode with the rate λ, k₃ − k₂ is λΔt/2 times k₂ − k₁."""
+        squares: dict[str, np.ndarray] = {}
+        for name, scale in self._scales.items():
+            first, second, third = (stage.change[name] for stage in stages[:3])
+            parts = (scale * x for x in (new[name], second - first, third - second))
+            group = FLUX if name == THETA else name  # Waves pass energy between these two.
+            squares[group] = squares.get(group, 0) + np.array([np.vdot(x, x) for x in parts])
+        size, early, late = np.sqrt(reduce(self._model.grid.comm, list(squares.values()))).T
+        if not np.isfinite([size, early, late]).all():
+            raise self._blown_up()
+        unstable = 2 * late > RK4_REACH * early
+        if (unstable & (self._dt * late > _SUSPECT * size)).any():
+            certain = (unstable & (self._dt * late > _CERTAIN * size)).any()
+            if certain or self._dt > self._stable_step():
+                raise self._blown_up()
+
+    def _stable_step(self) -> float:
+        rate = self._system.fastest_rate(self._model.state)
+        return RK4_REACH / rate if rate else np.inf
+
+    def _blown_up(self) -> StepError:
+        model, dt, stable = self._model, self._dt, self._stable_step()
+        remedy = f"The stable step is about dt = {stable:.3g}. Use less than that"
+        if not stable < dt:
+            remedy = (
+                f"A term may be stiff: the stable step is below dt = {dt:.3g}. Try {dt / 4:.3g}"
+            )
+        return StepError(
+            f"The step from time t = {model.time:g} blew up. With dt = {dt:g} the Courant number "
+            f"is {model.courant(dt):.3g} and N·dt is {self._system.frequency * dt:.3g}. {remedy}, "
+            "or stepper='gauss', which is implicit."
+        )
