@@ -96,7 +96,7 @@ def test_petsc_operators_are_distributed():
 def test_errors_reach_all_ranks():
     comm = MPI.COMM_WORLD
     model = vi.PseudoIncompressible(channel(comm), DEEP)
-    with pytest.raises(ValueError, match="theta is NaN"):
+    with pytest.raises(ValueError, match="theta is masked, NaN"):
         model.set(theta=lambda x: np.where(x[0] < 0.1, np.nan, 1.0))
     with pytest.raises(ZeroDivisionError):
         model.set(velocity=lambda x: (1 / comm.rank, 0))
@@ -116,5 +116,5 @@ def test_errors_reach_all_ranks():
         vi.Simulation(model, 0.1, progress=False).run(model.time + 1)
 
     terms = [vi.Heating(lambda x, t: np.where((x[0] < 0.1) & (t > 0.2), np.nan, 0))]
-    with pytest.raises(ValueError, match=r"Heating at t = 0\.25 is NaN"):
+    with pytest.raises(ValueError, match=r"Heating at t = 0\.25 is masked, NaN"):
         vi.Simulation(vi.Anelastic(model.grid, DEEP, terms=terms), 0.1, progress=False).run(1)
