@@ -8,7 +8,6 @@ import numpy as np
 from mpi4py import MPI
 from numpy import ndarray
 
-from ..compiled import kernel
 from ..parallel import reduce, warn_together
 
 # The ranks compare notes once in so many steps.
@@ -114,14 +113,12 @@ class RangeWatch:
             )
 
 
-@kernel
 def _reach_and_growth(values: ndarray, added: ndarray, bounds: ndarray) -> ndarray:
     """The pair of extremes, and how far the sources move each bound. `added` may be empty."""
-    low = high = -np.inf
-    for i in range(len(values)):
-        low, high = max(low, -values[i]), max(high, values[i])
+    reach = -values.min(initial=np.inf), values.max(initial=-np.inf)
     down = up = 0.0
-    for i in range(len(added)):
-        down = max(down, min(-added[i], -values[i] - bounds[0]))
-        up = max(up, min(added[i], values[i] - bounds[1]))
-    return np.array([[low, high], [down, up]])
+    if len(added) and reach[0] > bounds[0]:
+        down = np.minimum(-added, -bounds[0] - values).max(initial=0)
+    if len(added) and reach[1] > bounds[1]:
+        up = np.minimum(added, values - bounds[1]).max(initial=0)
+    return np.array([reach, (down, up)])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import math
 
 import numpy as np
 from numpy import ndarray
@@ -12,10 +13,11 @@ LANES = 8
 
 
 class Array(ctypes.Structure):
-    """An array (..., rows, cells), whose rows may all be one, as after `np.broadcast_to`."""
+    """A copy, by batches, of an array (..., rows, cells). `np.broadcast_to` may repeat its rows."""
 
     _fields_ = (
         ("data", ctypes.c_void_p),
+        ("batch_step", ctypes.c_ssize_t),
         ("component_step", ctypes.c_ssize_t),
         ("row_step", ctypes.c_ssize_t),
     )
@@ -25,19 +27,36 @@ class Bound(ctypes.Structure):
     """A C structure that is filled from arrays and numbers, and keeps the arrays alive."""
 
     def __init__(self, **members: ndarray | float) -> None:
-        self._arrays = []
+        self._arrays: list[ndarray] = []
         for name, kind, *_ in self._fields_:
             value = members[name]
             if not isinstance(value, ndarray):
                 setattr(self, name, value)
                 continue
-            repeats = kind is Array and value.strides[-2] == 0
-            array = np.ascontiguousarray(value[..., :1, :] if repeats else value)
-            self._arrays.append(array)
-            rows, cells = array.shape[-2:] if kind is Array else (0, 0)
-            steps = (rows * cells, 0 if repeats else cells)
-            address = array.ctypes.data
-            setattr(self, name, Array(address, *steps) if kind is Array else address)
+            if kind is not Array:
+                self._arrays.append(np.ascontiguousarray(value))
+                setattr(self, name, self._arrays[-1].ctypes.data)
+                continue
+            repeats = value.strides[-2] == 0
+            self._arrays.append(array := _by_batches(value[..., :1, :] if repeats else value))
+            _, components, rows, _ = array.shape
+            setattr(self, name, Array(array.ctypes.data, components * rows, rows, not repeats))
+
+
+def _by_batches(values: ndarray) -> ndarray:
+    """Rearrange (..., row, cell) as (batch, component, row, lane), on whole cache lines."""
+    *leading, rows, cells = values.shape
+    (full, left), components = divmod(cells, LANES), math.prod(leading)
+    shape = (full + (left > 0), components, rows, LANES)
+    room = np.empty(math.prod(shape) + LANES)
+    batches = room[-room.ctypes.data // room.itemsize % LANES :][: math.prod(shape)].reshape(shape)
+    values = values.reshape(components, rows, cells)
+    whole = values[..., : full * LANES].reshape(components, rows, full, LANES)
+    batches[:full] = whole.transpose(2, 0, 1, 3)
+    if left:
+        batches[full] = values[..., full * LANES, None]
+        batches[full, ..., :left] = values[..., full * LANES :]
+    return batches
 
 
 class Space(Bound):
@@ -55,14 +74,18 @@ class Space(Bound):
 
 
 def call(function: ctypes._NamedFuncPointer, *arguments: Bound | ndarray | int | None) -> None:
-    """Call a kernel. Its arrays must be contiguous, and of float64."""
+    """Call a kernel. Its arrays must be contiguous, and of float64 or, for indices, int64."""
     function(*map(_as_c, arguments))
 
 
 def _as_c(argument: Bound | ndarray | int | None) -> object:
     if isinstance(argument, ndarray):
-        assert argument.flags.c_contiguous and argument.dtype == np.float64
-        return ctypes.c_void_p(argument.ctypes.data)
+        assert argument.itemsize == 8
+        try:  # The quickest way to an address, for an array that is writable and not empty.
+            return ctypes.byref(ctypes.c_char.from_buffer(argument))
+        except (TypeError, ValueError):
+            assert argument.flags.c_contiguous
+            return ctypes.c_void_p(argument.ctypes.data)
     if isinstance(argument, Bound):
         return ctypes.byref(argument)
     return None if argument is None else ctypes.c_ssize_t(argument)

@@ -34,8 +34,9 @@ typedef double real __attribute__((vector_size(8 * LANES)));
 typedef double unaligned __attribute__((vector_size(8 * LANES), aligned(8)));
 static const real zero = {0};
 
-/* A NumPy array (component, row, cell). A step of 0 repeats one row. */
-typedef struct { const double *data; ptrdiff_t component_step, row_step; } Array;
+/* Values that do not change, kept as (batch, component, row, lane) so that a batch's lie together.
+ * `Bound` makes one from a NumPy array (component, row, cell). A step of 0 repeats one row. */
+typedef struct { const unaligned *data; ptrdiff_t batch_step, component_step, row_step; } Array;
 
 /* The tables of `ReferenceCell` and the arrays of `Spaces`, which define them. */
 typedef struct {
@@ -45,7 +46,7 @@ typedef struct {
     Array jacobians, dilutions, inverse_mass;
 } Space;
 
-/* The cells that are worked on together. The last batch repeats its last cell. */
+/* The cells that are worked on together. The last batch is filled up with its first cell. */
 typedef struct { ptrdiff_t first, cells; bool full; } Batch;
 #define EACH_BATCH(batch, space) \
     for (Batch batch = {0, (space)->cells, false}; \
@@ -54,26 +55,27 @@ typedef struct { ptrdiff_t first, cells; bool full; } Batch;
 
 /* Reading and writing arrays */
 
-ROUTINE void read_part(const double *row, int count, real *value) {
-    FOR(lane, LANES) (*value)[lane] = row[lane < count ? lane : count - 1];
+INLINE real at(Batch batch, Array array, int component, int row) {
+    const unaligned *own = array.data + (size_t)batch.first / LANES * array.batch_step;
+    return own[component * array.component_step + row * array.row_step];
 }
 
-INLINE real at(Batch batch, Array array, int component, int row) {
-    const double *start =
-        array.data + component * array.component_step + row * array.row_step + batch.first;
-    if (__builtin_expect(batch.full, 1)) return *(const unaligned *)start;
-    real value;
-    read_part(start, batch.cells - batch.first, &value);
-    return value;
-}
+/* Rows of a NumPy array (row, cell) lie far apart, so those of later batches are asked for early. */
+enum { AHEAD = 2 * LANES };
 
 ROUTINE void read_rows(Batch batch, const double *array, int first_row, int rows, real *values) {
-    FOR(i, rows) values[i] = at(batch, (Array){array, 0, batch.cells}, 0, first_row + i);
+    FOR(i, rows) {
+        const double *start = array + (first_row + i) * batch.cells + batch.first;
+        __builtin_prefetch(start + AHEAD, 0, 2);
+        if (batch.full) values[i] = *(const unaligned *)start;
+        else FOR(lane, LANES) values[i][lane] = start[batch.first + lane < batch.cells ? lane : 0];
+    }
 }
 
 ROUTINE void write_rows(Batch batch, const real *values, int first_row, int rows, double *array) {
     FOR(i, rows) {
         double *start = array + (first_row + i) * batch.cells + batch.first;
+        __builtin_prefetch(start + AHEAD, 1, 2);
         if (batch.full) *(unaligned *)start = values[i];
         else FOR(lane, batch.cells - batch.first) start[lane] = values[i][lane];
     }

@@ -5,6 +5,7 @@ That answer is the cell's *mobility* P: the inverse of its mass matrix on diverg
 
 from __future__ import annotations
 
+import ctypes
 from functools import reduce
 
 import basix
@@ -13,6 +14,7 @@ import scipy.linalg
 from numpy import ndarray
 from scipy import sparse
 
+from ..kernels.binding import Array, Bound, call
 from ..kronecker import BlockDiagonal, Kronecker
 from ..reference import ReferenceCell
 from ..spaces import Spaces
@@ -33,7 +35,7 @@ class DenseMobility:
 
     Attributes:
         facet_modes: Orthonormal polynomials of each facet, (facet points, facets × modes).
-        trace: C, from a cell's flux to the outflow's moments with those.
+        trace: C, from a cell's own modes to the outflow's moments with those.
     """
 
     def __init__(self, spaces: Spaces, inertia: ndarray) -> None:
@@ -46,24 +48,44 @@ class DenseMobility:
 
         jacobians = spaces.jacobians[:dimension, :dimension]
         roots = np.sqrt(reference.weights * inertia * spaces.dilutions)
-        self._inverses = np.empty((spaces.cells, size, size))
+        self._spaces, lower = spaces, np.tril_indices(size)
+        self.trace = self.trace @ self._basis
+        triangles = np.empty((spaces.cells, len(lower[0])))
         for start in range(0, spaces.cells, _CELLS_AT_ONCE):
             part = slice(start, start + _CELLS_AT_ONCE)
             scaled = (jacobians[..., part] * roots[:, part]).transpose(3, 2, 0, 1)
             velocities = (scaled @ fields.swapaxes(0, 1)).reshape(len(scaled), -1, size)
-            masses = velocities.swapaxes(1, 2) @ velocities
-            self._inverses[part] = np.linalg.inv(masses)
+            inverses = np.linalg.inv(velocities.swapaxes(1, 2) @ velocities)
+            triangles[part] = inverses[:, *lower]
+        self._blocks = _Blocks(size=size, triangles=triangles.T)
+
+    def reduced(self, force: ndarray) -> ndarray:
+        """Return the force on each of the cell's own modes."""
+        return self._basis.T @ force
 
     def __call__(self, force: ndarray) -> ndarray:
-        """Return P f."""
-        return self._basis @ (self._inverses @ (force.T @ self._basis)[..., None])[..., 0].T
+        """Return P f, in those modes."""
+        flux = np.empty_like(force)
+        call(self._spaces.library.multiply_blocks, self._spaces.bound, self._blocks, force, flux)
+        return flux
+
+    def expanded(self, flux: ndarray) -> ndarray:
+        """Return the sum of those modes."""
+        return self._basis @ flux
 
     def on_facets(self) -> sparse.csr_array:
         """Return C P Cᵀ, with a block for each cell."""
-        trace, cells = self.trace @ self._basis, len(self._inverses)
-        blocks = trace @ self._inverses @ trace.T
-        shape = (cells * len(trace),) * 2
+        cells, size = self._spaces.cells, len(self.trace)
+        columns = [self.trace @ self(np.repeat(row[:, None], cells, axis=1)) for row in self.trace]
+        blocks = np.ascontiguousarray(np.transpose(columns, (2, 1, 0)))
+        shape = (cells * size,) * 2
         return sparse.bsr_array((blocks, np.arange(cells), np.arange(cells + 1)), shape).tocsr()
+
+
+class _Blocks(Bound):
+    """See `solves.c`."""
+
+    _fields_ = (("size", ctypes.c_ssize_t), ("triangles", Array))
 
 
 class SeparableMobility:
@@ -82,7 +104,7 @@ class SeparableMobility:
         self.trace = _trace(reference, self.facet_modes)
         blocks = [Kronecker(*(modes.flux if a == b else modes.scalar for b in axes)) for a in axes]
         self._from_modes = BlockDiagonal(blocks)
-        self._modal_trace = self.trace @ scipy.linalg.block_diag(*(b.dense() for b in blocks))
+        self.trace = self.trace @ scipy.linalg.block_diag(*(b.dense() for b in blocks))
 
         size = len(modes.wavenumbers)
         slope = np.eye(size, size + 1) * modes.wavenumbers[:, None]
@@ -94,18 +116,24 @@ class SeparableMobility:
         self._mobilities = np.repeat(1 / inertias, blocks[0].columns, axis=0)
         self._stiffness = 1 / (self._divergence.power(2) @ self._mobilities)
 
+    def reduced(self, force: ndarray) -> ndarray:
+        """Return the force on each of the cell's own modes."""
+        return self._from_modes.transposed(np.array(np.split(force, len(self._from_modes.parts))))
+
     def __call__(self, force: ndarray) -> ndarray:
-        """Return P f."""
-        parts = self._from_modes.parts
-        free = self._mobilities * self._from_modes.transposed(np.array([force[p] for p in parts]))
+        """Return P f, in those modes."""
+        free = self._mobilities * force
         pressure = self._stiffness * (self._divergence @ free)
-        flux = free - self._mobilities * (self._divergence.T @ pressure)
-        return self._from_modes(flux).reshape(force.shape)
+        return free - self._mobilities * (self._divergence.T @ pressure)
+
+    def expanded(self, flux: ndarray) -> ndarray:
+        """Return the sum of those modes."""
+        return self._from_modes(flux).reshape(flux.shape)
 
     def on_facets(self) -> sparse.csr_array:
         """Return C P Cᵀ, with a sparse block for each cell."""
         cells = sparse.eye_array(self._mobilities.shape[1])
-        trace = sparse.kron(cells, without_round_off(self._modal_trace), format="csr")
+        trace = sparse.kron(cells, without_round_off(self.trace), format="csr")
         moved = trace @ sparse.diags_array(self._mobilities.T.ravel())
         squeezed = moved @ sparse.kron(cells, self._divergence.T, format="csr")
         resisted = squeezed @ sparse.diags_array(self._stiffness.T.ravel()) @ squeezed.T

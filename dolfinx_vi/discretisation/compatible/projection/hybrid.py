@@ -7,14 +7,27 @@ from numpy import ndarray
 from petsc4py import PETSc
 from scipy import sparse
 
+from ....parallel import reduce
 from ....solvers import petsc
 from ....solvers.options import all_given
 from ..spaces import Spaces
 from .cells import DenseMobility, SeparableMobility, without_round_off
-from .laplacian import DIRECT, ITERATIVE, MULTIGRID, PREFIX, LaplacianSolver
+from .laplacian import (
+    CHOLESKY,
+    ITERATIVE,
+    MULTIGRID,
+    MUMPS,
+    PREFIX,
+    SUBSTRUCTURING,
+    LaplacianSolver,
+)
 
 # By dimension, the number of facet pressures past which factors cost more than multigrid.
 _MOST_FOR_FACTORS = {2: 5_000_000, 3: 150_000}
+# PETSc's own factors solve fastest. Past this many on a rank, those of MUMPS are made much sooner.
+_MOST_FOR_PLAIN_FACTORS = {2: 500_000, 3: 10_000}
+# Past this many between the ranks, the dense system that joins their factors costs too much.
+_MOST_INTERFACE = 4000
 
 
 class HybridProjection:
@@ -59,22 +72,41 @@ class HybridProjection:
             PETSc.NullSpace().create(vectors=[diagonal], comm=laplacian.comm)
         )
 
-        asked = all_given(PREFIX, options).get("pc_type")
-        small = laplacian.getSize()[0] <= _MOST_FOR_FACTORS[reference.dimension]
-        direct = asked in ("lu", "cholesky") if asked else small
-        self.solver = LaplacianSolver(
-            laplacian, DIRECT if direct else ITERATIVE | MULTIGRID, options
-        )
+        defaults = _fitting_solver(spaces, laplacian.getSize()[0], per_facet, options)
+        self.solver = LaplacianSolver(laplacian, defaults, options)
 
     def __call__(self, force: ndarray) -> ndarray:
         """Return `a` for the force `f`, both (flux values, cells). Collective."""
-        trace = self._mobility.trace
+        trace, force = self._mobility.trace, self._mobility.reduced(force)
         self._on_sides.array_w[:] = (self._mobility(force).T @ trace.T).ravel()
         self._spread.multTranspose(self._on_sides, self._on_facets)
         self._on_facets.array_w[:] = self.solver.solve(self._on_facets.array_r)
         self._spread.mult(self._on_facets, self._on_sides)
         pressures = self._on_sides.array_r.reshape(-1, len(trace))
-        return self._mobility(force - trace.T @ pressures.T)
+        return self._mobility.expanded(self._mobility(force - trace.T @ pressures.T))
+
+
+def _fitting_solver(
+    spaces: Spaces, size: int, per_facet: int, options: petsc.Options
+) -> petsc.Options:
+    """The solver for a Laplacian of this size that goes with the user's options. Collective."""
+    comm, dimension, given = spaces.comm, len(spaces.axes), all_given(PREFIX, options)
+    ranks = spaces.facets.sides.rank
+    # A facet between ranks brings the other facets of one of its cells into the interface.
+    interface = per_facet * ranks.shape[1] * int(reduce(comm, (ranks > comm.rank).sum()))
+    asked = given.get("pc_type")
+    if asked in ("lu", "cholesky") or any(
+        name.startswith(("pc_factor_", "mat_")) for name in given
+    ):
+        return MUMPS
+    if (
+        any(name.startswith(("pc_", "mg_")) for name in given)
+        or size > _MOST_FOR_FACTORS[dimension]
+    ):
+        return ITERATIVE | MULTIGRID
+    if size > _MOST_FOR_PLAIN_FACTORS[dimension] * comm.size or interface > _MOST_INTERFACE:
+        return MUMPS
+    return CHOLESKY if comm.size == 1 else SUBSTRUCTURING
 
 
 def _spreading(spaces: Spaces, modes: ndarray) -> PETSc.Mat:

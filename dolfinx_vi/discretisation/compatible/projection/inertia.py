@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy import ndarray
 from petsc4py import PETSc
+from scipy.linalg.blas import daxpy
 
 from ....parallel import reduce
 from ....solvers import petsc
@@ -86,7 +87,8 @@ class Projection:
             return self.approximately(force)
         if guess is None:
             return self._iterate(np.zeros_like(force), self.approximately(force), buoyant, gain)
-        residual = self.approximately(force - self._momentum(guess, buoyant))
+        unbalanced = self._momentum(guess, buoyant)
+        residual = self.approximately(np.subtract(force, unbalanced, out=unbalanced))
         return self._iterate(guess.copy(), residual, buoyant, gain)
 
     def thoroughly(self, force: ndarray) -> ndarray:
@@ -109,28 +111,30 @@ class Projection:
         Most of a force is a gradient, which the pressure balances. This method never multiplies by
         that part, so unlike conjugate gradients it loses no digits to it.
         """
-        best = solution + residual
-        size, error = self._dots((best, best), (residual, residual))
+        size, overlap, error = self._dots(
+            (solution, solution), (solution, residual), (residual, residual)
+        )
+        size += 2 * overlap + error
         enough = max(_ROUND_OFF**2 * size, gain**2 * error) if gain else TOLERANCE**2 * size
-        ratio = 1.0
-        direction, pushed, energy = residual.copy(), None, 0.0
+        direction = pushed = None
+        ratio, energy = 1.0, 0.0
         for _ in range(_MOST_ITERATIONS):
             # Adding the residual is one more iteration, which gains as much as the last one did.
             if not error * ratio > enough:  # Also for a NaN, which the stepper reports.
-                return solution + residual
+                return np.add(solution, residual, out=residual)
             momentum, before = self._momentum(residual, buoyant), energy
             (energy,) = self._dots((residual, momentum))
             if energy <= 0:  # A negative inertia: the state has blown up.
                 return np.full_like(solution, np.nan)
-            if pushed is None:
-                pushed = momentum
+            if direction is None or pushed is None:
+                direction, pushed = residual.copy(), momentum
             else:
-                direction = residual + energy / before * direction
-                pushed = momentum + energy / before * pushed
+                direction *= energy / before
+                direction += residual
+                pushed = _add(momentum, energy / before, pushed)
             response = self.approximately(pushed)
             step = energy / self._dots((response, pushed))[0]
-            solution += step * direction
-            residual -= step * response
+            solution, residual = _add(solution, step, direction), _add(residual, -step, response)
             before, (error,) = error, self._dots((residual, residual))
             ratio = min(4 * error / before, 1.0)
         raise LinearSolveError(
@@ -139,7 +143,15 @@ class Projection:
         )
 
     def _dots(self, *pairs: tuple[ndarray, ndarray]) -> list[float]:
-        return reduce(self._spaces.comm, [np.vdot(*pair) for pair in pairs]).tolist()
+        comm, dots = self._spaces.comm, [np.vdot(*pair) for pair in pairs]
+        return dots if comm.size == 1 else list(reduce(comm, dots))
+
+
+def _add(total: ndarray, factor: float, values: ndarray) -> ndarray:
+    """Add `factor` times `values` to `total`, in place and in one pass."""
+    return (
+        daxpy(values.ravel(), total.ravel(), a=factor).reshape(total.shape) if total.size else total
+    )
 
 
 def _separates(spaces: Spaces, options: petsc.Options) -> bool:

@@ -7,9 +7,12 @@ from petsc4py import PETSc
 
 from ....solvers import petsc
 from ....solvers.linear import LinearSolver
+from ....solvers.substructuring import Substructuring
 
 PREFIX = "vi_pressure_"
-DIRECT = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
+CHOLESKY = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_ordering_type": "nd"}
+SUBSTRUCTURING = {"ksp_type": "preonly", "pc_type": "python"}
+MUMPS = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
 # The error of this solve is the divergence of the flow, so it is held near round-off.
 ITERATIVE = {"ksp_type": "cg", "ksp_rtol": 1e-12, "ksp_max_it": 2000}
 MULTIGRID = {"pc_type": "gamg", "pc_gamg_threshold": 0.02, "pc_gamg_aggressive_coarsening": 0}
@@ -35,7 +38,9 @@ class LaplacianSolver:
         prefix: str = PREFIX,
     ) -> None:
         where = "the model's petsc_options" if prefix == PREFIX else None
-        self._solver = LinearSolver(matrix, "pressure", prefix, defaults, options, where=where)
+        self._solver = LinearSolver(
+            matrix, "pressure", prefix, defaults, options, where=where, python_pc=Substructuring
+        )
         self.ksp: PETSc.KSP = self._solver.ksp
         self._solution, self._right = matrix.createVecs()
 

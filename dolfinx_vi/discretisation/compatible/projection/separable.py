@@ -14,9 +14,11 @@ from ....solvers import petsc
 from ..spaces import Spaces
 from .laplacian import LaplacianSolver
 from .modes import Line, Modes, line_of, modes_of
-from .slabs import Slabs
+from .slabs import Slabs, Transposition
 
 _DIAGONAL = {"ksp_type": "preonly", "pc_type": "jacobi"}
+# Planes of this many values together stay in the cache from one matrix product to the next.
+_VALUES_IN_CACHE = 20_000
 
 
 class SeparableProjection:
@@ -36,77 +38,77 @@ class SeparableProjection:
     """
 
     def __init__(self, spaces: Spaces, inertia: ndarray, options: petsc.Options) -> None:
-        lattice, line, axes = spaces.grid.lattice, line_of(spaces.reference), spaces.axes
-        assert lattice is not None
-        self._parts = spaces.flux.parts[: len(axes)]
-        self._shapes = [[factor.dim for factor in basis.factors] for basis in spaces.reference.flux]
+        line, axes, periods = line_of(spaces.reference), spaces.axes, spaces.grid.periods
         modes = [
-            _axis_modes(
-                line, *_coefficients(spaces, inertia, a), spaces.grid.periods[a] is not None
-            )
+            _axis_modes(line, *_coefficients(spaces, inertia, a), periods[a] is not None)
             for a in axes
         ]
         # transforms[a][b]: the modes along axis b of the flux's component a.
         self._transforms = [
             [modes[b].flux if a == b else modes[b].scalar for b in axes] for a in axes
         ]
+        shapes = [[factor.dim for factor in basis.factors] for basis in spaces.reference.flux]
+        self._slabs = Slabs(spaces, shapes)
         others = [len(each.wavenumbers) for each in modes[1:]]
-        widths = [shape[0] for shape in self._shapes]
-        self._slabs = Slabs(spaces.comm, lattice, widths, math.prod(others))
+        rows = np.outer([shape[0] for shape in shapes], self._slabs.thicknesses)
+        self._lines = Transposition(spaces.comm, rows, math.prod(others))
 
-        beside = np.unravel_index(self._slabs.own_columns, others)
-        self._wavenumbers = [modes[0].wavenumbers[:, None]]
-        self._wavenumbers += [modes[a].wavenumbers[beside[a - 1]] for a in axes[1:]]
-        eigenvalues = np.ravel(sum(wavenumbers**2 for wavenumbers in self._wavenumbers))
+        beside = np.unravel_index(self._lines.own_columns, others)
+        along = [modes[a].wavenumbers[beside[a - 1]] for a in axes[1:]]
+        self._wavenumbers = np.array(np.broadcast_arrays(modes[0].wavenumbers[:, None], *along))
+        self._amplitudes = np.empty_like(self._wavenumbers)
+        eigenvalues = np.ravel((self._wavenumbers**2).sum(axis=0))
         eigenvalues[eigenvalues == 0] = 1.0  # A constant pressure does nothing, whatever it is.
-        first = spaces.comm.exscan(len(eigenvalues)) or 0
-        rows, numbers = sparse.diags_array(eigenvalues), first + np.arange(len(eigenvalues))
-        laplacian = petsc.matrix(spaces.comm, rows, numbers, len(numbers))
+        numbers = (spaces.comm.exscan(len(eigenvalues)) or 0) + np.arange(len(eigenvalues))
+        diagonal = sparse.diags_array(eigenvalues)
+        laplacian = petsc.matrix(spaces.comm, diagonal, numbers, len(numbers))
         self.solver = LaplacianSolver(laplacian, _DIAGONAL, options)
 
     def __call__(self, force: ndarray) -> ndarray:
         """Return `a` for the force `f`, both (flux values, cells). Collective."""
-        modes = self._to_modes(force)
-        pairs = list(zip(modes, self._wavenumbers, strict=True))
-        divergence = np.asarray(sum(mode * wavenumbers for mode, wavenumbers in pairs))
+        amplitudes = self._to_modes(force)
+        divergence = np.einsum("aij,aij->ij", self._wavenumbers, amplitudes)
         pressure = self.solver.solve(divergence.ravel()).reshape(divergence.shape)
-        for mode, wavenumbers in pairs:
-            mode -= wavenumbers * pressure
-        return self._from_modes(modes)
+        for amplitude, wavenumbers in zip(amplitudes, self._wavenumbers, strict=True):
+            amplitude -= np.multiply(wavenumbers, pressure, out=divergence)
+        return self._from_modes(amplitudes, np.empty_like(force))
 
-    def _to_modes(self, force: ndarray) -> list[ndarray]:
-        slab, rows = self._slabs.from_cells(force), []
-        for part, shape, transforms in zip(
-            self._parts, self._shapes, self._transforms, strict=True
-        ):
-            values = _interleaved(slab[part].reshape(*shape, *slab.shape[1:]))
-            rows.append(_along_other_axes([each.T for each in transforms[1:]], values))
-        lines = self._slabs.to_lines(rows)
-        return [each[0].T @ line for each, line in zip(self._transforms, lines, strict=True)]
+    def _to_modes(self, force: ndarray) -> ndarray:
+        """The force on each mode, (component, mode in x, own line). The next call overwrites it."""
+        slabs, lines = self._slabs, self._lines
+        slabs.fill(force)
+        for slab, rows, each in zip(slabs.arrays, lines.by_rows, self._transforms, strict=True):
+            _along_other_axes([matrix.T for matrix in each[1:]], slab, rows)
+        lines.to_columns()
+        for a, each in enumerate(self._transforms):
+            np.matmul(each[0].T, lines.by_columns[a], out=self._amplitudes[a])
+        return self._amplitudes
 
-    def _from_modes(self, modes: list[ndarray]) -> ndarray:
-        lines = [each[0] @ mode for each, mode in zip(self._transforms, modes, strict=True)]
-        slab = np.empty((self._parts[-1].stop, *self._slabs.shape))
-        components = (self._slabs.from_lines(lines), self._parts, self._shapes, self._transforms)
-        for rows, part, shape, transforms in zip(*components, strict=True):
-            target = _interleaved(slab[part].reshape(*shape, *slab.shape[1:]))
-            target[...] = _along_other_axes(transforms[1:], rows).reshape(target.shape)
-        return self._slabs.to_cells(slab)
-
-
-def _interleaved(values: ndarray) -> ndarray:
-    """View (i, j, k, cell x, cell y, cell z) as (cell x, i, cell y, j, cell z, k)."""
-    dimension = values.ndim // 2
-    return values.transpose([axis for a in range(dimension) for axis in (dimension + a, a)])
+    def _from_modes(self, amplitudes: ndarray, flux: ndarray) -> ndarray:
+        """Fill `flux` with the sum of the modes."""
+        slabs, lines = self._slabs, self._lines
+        for a, each in enumerate(self._transforms):
+            np.matmul(each[0], amplitudes[a], out=lines.by_columns[a])
+        lines.to_rows()
+        for slab, rows, each in zip(slabs.arrays, lines.by_rows, self._transforms, strict=True):
+            _along_other_axes(each[1:], rows, slab)
+        slabs.empty_into(flux)
+        return flux
 
 
-def _along_other_axes(matrices: list[ndarray], values: ndarray) -> ndarray:
-    """Apply a matrix along each axis but the first, and return one row for each point of that."""
-    *middle, last = matrices
-    values = values.reshape(-1, last.shape[1]) @ last.T
-    for matrix in middle:
-        values = matrix @ values.reshape(-1, matrix.shape[1], len(last))
-    return values.reshape(-1, math.prod(len(matrix) for matrix in matrices))
+def _along_other_axes(matrices: list[ndarray], values: ndarray, result: ndarray) -> None:
+    """Apply a matrix along each axis of `values` but the first."""
+    if len(matrices) == 1:
+        np.matmul(values, matrices[0].T, out=result)
+        return
+    middle, last = matrices
+    planes = values.reshape(len(values), middle.shape[1], last.shape[1])
+    result = result.reshape(len(values), len(middle), len(last))
+    count = max(_VALUES_IN_CACHE // (len(middle) * len(last)), 1)
+    for start in range(0, len(planes), count):
+        part = slice(start, start + count)
+        turned = planes[part].reshape(-1, last.shape[1]) @ last.T
+        np.matmul(middle, turned.reshape(-1, middle.shape[1], len(last)), out=result[part])
 
 
 def _coefficients(spaces: Spaces, inertia: ndarray, axis: int) -> tuple[ndarray, ndarray]:

@@ -3,93 +3,134 @@
 from __future__ import annotations
 
 import math
+import weakref
 from collections.abc import Sequence
 
 import numpy as np
 from mpi4py import MPI
 from numpy import ndarray
 
-from ....mesh.box import Lattice
-from ....parallel import Route
+from ....parallel import Route, private
+from ..kernels.binding import call
 from ..kronecker import consecutive
+from ..spaces import Spaces
 
 
 class Slabs:
-    """Two layouts of a lattice besides the mesh's own. Collective, as are its methods.
+    """Gathers the values of a range of cells in x, whole along the other axes. Collective.
 
-    A rank's *slab* is a range of cells in x, whole along the other axes. Flattened, it has a row
-    for each point in x and `columns` columns. A rank's *lines* are a range of those columns, whole
-    along x.
+    Args:
+        spaces: On a grid that has a lattice.
+        shapes: For each component of a field, its number of values along each axis of a cell.
+
+    Attributes:
+        thicknesses: The cells in x of each rank's slab.
+        arrays: This rank's slab of each component, with one axis for each of the box's.
+    """
+
+    def __init__(self, spaces: Spaces, shapes: Sequence[Sequence[int]]) -> None:
+        comm, lattice = private(spaces.comm), spaces.grid.lattice
+        assert lattice is not None
+        self._rearrange = spaces.library.rearrange
+        ends = lattice.shape[0] * np.arange(comm.size + 1) // comm.size
+        self.thicknesses = np.diff(ends)
+        cells = np.array([self.thicknesses[comm.rank], *lattice.shape[1:]])
+        self.arrays = [np.empty(cells * shape) for shape in shapes]
+        self._parts = consecutive([math.prod(shape) for shape in shapes])
+
+        def places(index: ndarray, array: ndarray) -> ndarray:
+            steps = [math.prod(array.shape[axis + 1 :]) for axis in range(array.ndim)]
+            return np.ascontiguousarray(index @ steps, dtype=np.int64)
+
+        def plan(columns: ndarray, index: ndarray) -> list[tuple[ndarray, ...]]:
+            index = index - ends[comm.rank] * np.eye(len(cells), dtype=int)[0]
+            return [
+                (columns, places(np.argwhere(np.ones(shape)), array), places(index * shape, array))
+                for shape, array in zip(shapes, self.arrays, strict=True)
+            ]
+
+        owners = np.searchsorted(ends, lattice.index[:, 0], "right") - 1
+        staying, self._leaving = (
+            np.flatnonzero(x) for x in (owners == comm.rank, owners != comm.rank)
+        )
+        self._own = plan(staying, lattice.index[staying])
+        self._route = None
+        if comm.allreduce(len(self._leaving)):
+            self._route = Route(comm, owners[self._leaving])
+            index = self._route.send(lattice.index[self._leaving])
+            self._foreign, self._arriving = plan(np.arange(len(index)), index), len(index)
+
+    def fill(self, values: ndarray) -> None:
+        """Set `arrays` from this rank's cells, (value, cell). Collective."""
+        self._copy(values, self._own, backwards=False)
+        if self._route:
+            arrived = self._route.send(values[:, self._leaving].T).T.copy()
+            self._copy(arrived, self._foreign, backwards=False)
+
+    def empty_into(self, values: ndarray) -> None:
+        """The inverse of `fill`. Collective."""
+        self._copy(values, self._own, backwards=True)
+        if self._route:
+            returning = np.empty((len(values), self._arriving))
+            self._copy(returning, self._foreign, backwards=True)
+            values[:, self._leaving] = self._route.reply(returning.T).T
+
+    def _copy(self, values: ndarray, plan: list[tuple[ndarray, ...]], *, backwards: bool) -> None:
+        for part, (cells, rows, places), array in zip(self._parts, plan, self.arrays, strict=True):
+            sizes = (values.shape[1], cells, len(cells), len(rows))
+            call(self._rearrange, values[part], *sizes, rows, places, array, int(backwards))
+
+
+class Transposition:
+    """Trades some rows, whole, for some columns, whole, of several matrices at once. Collective.
 
     Args:
         comm: The ranks.
-        lattice: Where this rank's cells lie.
-        widths: How many rows each cell in x has, for each of several arrays that travel together.
-        columns: The number of columns.
+        rows: How many rows of each matrix each rank has, (matrix, rank).
+        columns: The number of columns of every matrix.
 
     Attributes:
-        shape: The cells of this rank's slab along each axis.
-        own_columns: The numbers of its lines.
+        by_rows, by_columns: This rank's part of each matrix, before and after.
+        own_columns: The numbers of its columns.
     """
 
-    def __init__(
-        self, comm: MPI.Intracomm, lattice: Lattice, widths: Sequence[int], columns: int
-    ) -> None:
-        self._comm, self._widths = comm, widths
-        cell_ends = lattice.shape[0] * np.arange(comm.size + 1) // comm.size
-        column_ends = columns * np.arange(comm.size + 1) // comm.size
-        self._thicknesses, self._column_counts = np.diff(cell_ends), np.diff(column_ends)
-        self.shape = (int(self._thicknesses[comm.rank]), *lattice.shape[1:])
-        self.own_columns = np.arange(*column_ends[comm.rank : comm.rank + 2])
+    def __init__(self, comm: MPI.Intracomm, rows: ndarray, columns: int) -> None:
+        self._comm = comm = private(comm)
+        ends = (columns * np.arange(comm.size + 1) // comm.size).tolist()
+        self.own_columns = np.arange(ends[comm.rank], ends[comm.rank + 1])
+        height, width = int(rows[:, comm.rank].sum()), len(self.own_columns)
+        self._rows = np.empty((height, columns))
+        self._columns = self._rows if comm.size == 1 else np.empty((rows.sum(), width))
+        self.by_rows = [self._rows[part] for part in consecutive(rows[:, comm.rank].tolist())]
+        self.by_columns = [self._columns[part] for part in consecutive(rows.sum(axis=1).tolist())]
 
-        self._route = Route(comm, np.searchsorted(cell_ends, lattice.index[:, 0], "right") - 1)
-        numbers = np.ravel_multi_index(tuple(lattice.index.T), lattice.shape)
-        self._order = np.argsort(self._route.send(numbers))
-        self._restore = np.argsort(self._order)
-        self._rows = sum(widths) * self._thicknesses
-        # Lines arrive by sender, and from each by array.
-        pieces = consecutive([thickness * w for thickness in self._thicknesses for w in widths])
-        self._pieces = [pieces[k :: len(widths)] for k in range(len(widths))]
+        # MPI's datatypes pick the pieces out of the two arrays, which spares us copying them.
+        starts = (np.cumsum(rows) - rows.ravel()).reshape(rows.shape)
+        ranks = range(comm.size if comm.size > 1 else 0)
+        in_rows = [
+            _pieces([ends[r + 1] - ends[r]] * height, ends[r] + columns * np.arange(height))
+            for r in ranks
+        ]
+        in_columns = [_pieces(width * rows[:, r], width * starts[:, r]) for r in ranks]
+        self._messages = ([self._rows, in_rows], [self._columns, in_columns])
+        weakref.finalize(self, _free, in_rows + in_columns)
 
-    def from_cells(self, values: ndarray) -> ndarray:
-        """Return this rank's slab, (value, *shape), of the cells' `values`, (value, cell)."""
+    def to_columns(self) -> None:
+        """Set `by_columns` from `by_rows`. Collective."""
         if self._comm.size > 1:
-            values = self._route.send(values.T).T
-        return values.take(self._order, axis=1).reshape(len(values), *self.shape)
+            self._comm.Alltoallw(*self._messages)
 
-    def to_cells(self, slab: ndarray) -> ndarray:
-        """The inverse of `from_cells`."""
-        values = slab.reshape(len(slab), math.prod(self.shape)).take(self._restore, axis=1)
-        return values if self._comm.size == 1 else self._route.reply(values.T).T.copy()
+    def to_rows(self) -> None:
+        """Set `by_rows` from `by_columns`. Collective."""
+        if self._comm.size > 1:
+            self._comm.Alltoallw(*self._messages[::-1])
 
-    def to_lines(self, slabs: list[ndarray]) -> list[ndarray]:
-        """Return this rank's lines of each flattened slab."""
-        if self._comm.size == 1:
-            return slabs
-        parts = consecutive(self._column_counts.tolist())
-        sent = np.concatenate([slab[:, part].ravel() for part in parts for slab in slabs])
-        lines = np.empty((self._rows.sum(), len(self.own_columns)))
-        self._comm.Alltoallv([sent, self._slab_counts()], [lines, self._line_counts()])
-        return [np.concatenate([lines[piece] for piece in pieces]) for pieces in self._pieces]
 
-    def from_lines(self, lines: list[ndarray]) -> list[ndarray]:
-        """The inverse of `to_lines`."""
-        if self._comm.size == 1:
-            return lines
-        sent = np.empty((self._rows.sum(), len(self.own_columns)))
-        for array, pieces, width in zip(lines, self._pieces, self._widths, strict=True):
-            sources = consecutive((width * self._thicknesses).tolist())
-            for piece, source in zip(pieces, sources, strict=True):
-                sent[piece] = array[source]
-        counts, rows = self._slab_counts(), self._rows[self._comm.rank]
-        received = np.empty(counts.sum())
-        self._comm.Alltoallv([sent, self._line_counts()], [received, counts])
-        blocks = zip(consecutive(counts.tolist()), self._column_counts, strict=True)
-        slabs = np.hstack([received[part].reshape(rows, count) for part, count in blocks])
-        return [slabs[part] for part in consecutive([self.shape[0] * w for w in self._widths])]
+def _pieces(lengths: np.typing.ArrayLike, starts: ndarray) -> MPI.Datatype:
+    offsets = (MPI.DOUBLE.size * starts).tolist()
+    return MPI.DOUBLE.Create_hindexed(np.ravel(lengths).tolist(), offsets).Commit()
 
-    def _slab_counts(self) -> ndarray:
-        return self._rows[self._comm.rank] * self._column_counts
 
-    def _line_counts(self) -> ndarray:
-        return self._rows * len(self.own_columns)
+def _free(datatypes: list[MPI.Datatype]) -> None:
+    for datatype in datatypes if not MPI.Is_finalized() else ():
+        datatype.Free()
