@@ -132,11 +132,7 @@ class Compatible(MethodOfLines):
 
     def scales(self, dt: float) -> State:
         spaces, inertia = self.spaces, self.equations.rest_inertia
-        # One size for each cell and component: that of its mean basis function.
-        weights = spaces.reference.weights * inertia * spaces.dilutions
-        squares = np.einsum("iapc,iapc,pc->ac", spaces.jacobians, spaces.jacobians, weights)
-        sizes = np.array([basis.size for basis in spaces.flux_bases])
-        flux = np.repeat(np.sqrt(squares / sizes[:, None]), sizes, axis=0)
+        flux = np.sqrt(self.equations.projection.masses)
         speed = np.sqrt((spaces.measures * inertia).sum(axis=0) / len(self.rest)) + 0 * self.rest
         # Buoyancy counts for the speed that it can cause: in 1/N, or else in a few steps.
         duration = 1 / (self.frequency + 1 / (4 * dt))

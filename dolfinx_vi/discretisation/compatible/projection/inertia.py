@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy import ndarray
@@ -22,6 +23,10 @@ from .separable import SeparableProjection
 # Relative to the acceleration. The error that it leaves in the energy is smaller still.
 TOLERANCE = 1e-9
 _ROUND_OFF = 1e-14
+# A pressure solve leaves up to this part of the gradient that it takes out of a force.
+_SOLVE_NOISE = 1e-10
+# Steps are about M̃/M, and so seldom longer than this.
+_LONG_STEP = 3.0
 _MOST_ITERATIONS = 500
 # By dimension, the most values along one axis for which a box's dense modes pay.
 _LONGEST_AXIS = {2: 600, 3: 3000}
@@ -52,7 +57,7 @@ class Projection:
         momentum: Callable[[ndarray, ndarray | None], ndarray],
         options: petsc.Options,
     ) -> None:
-        self._spaces, self._momentum = spaces, momentum
+        self._spaces, self._rest_inertia, self._momentum = spaces, inertia, momentum
         kind = SeparableProjection if _separates(spaces, options) else HybridProjection
         self._simpler = kind(spaces, inertia, options)
         self.ksp: PETSc.KSP = self._simpler.solver.ksp
@@ -86,10 +91,20 @@ class Projection:
         if self._exact_at_rest and buoyant is None:
             return self.approximately(force)
         if guess is None:
-            return self._iterate(np.zeros_like(force), self.approximately(force), buoyant, gain)
+            residual = self.approximately(force)
+            return self._iterate(force, np.zeros_like(force), residual, buoyant, gain)
         unbalanced = self._momentum(guess, buoyant)
         residual = self.approximately(np.subtract(force, unbalanced, out=unbalanced))
-        return self._iterate(guess.copy(), residual, buoyant, gain)
+        return self._iterate(force, guess.copy(), residual, buoyant, gain)
+
+    @cached_property
+    def masses(self) -> ndarray:
+        """M's diagonal at rest, as its mean for each component in each cell. Not collective."""
+        spaces = self._spaces
+        weights = spaces.reference.weights * self._rest_inertia * spaces.dilutions
+        totals = np.einsum("iapc,iapc,pc->ac", spaces.jacobians, spaces.jacobians, weights)
+        sizes = np.array([basis.size for basis in spaces.flux_bases])
+        return np.repeat(totals / sizes[:, None], sizes, axis=0)
 
     def thoroughly(self, force: ndarray) -> ndarray:
         """Return `a` for the inertia of rest, to round-off."""
@@ -104,21 +119,26 @@ class Projection:
         return np.concatenate([self._simpler(along), self._cross_mass.solve(across)])
 
     def _iterate(
-        self, solution: ndarray, residual: ndarray, buoyant: ndarray | None, gain: float
+        self,
+        force: ndarray,
+        solution: ndarray,
+        residual: ndarray,
+        buoyant: ndarray | None,
+        gain: float,
     ) -> ndarray:
         """Improve `solution`, whose `residual` has been through `approximately`.
 
         Most of a force is a gradient, which the pressure balances. This method never multiplies by
         that part, so unlike conjugate gradients it loses no digits to it.
         """
-        size, overlap, error = self._dots(
+        start, overlap, error = self._dots(
             (solution, solution), (solution, residual), (residual, residual)
         )
-        size += 2 * overlap + error
+        size = start + 2 * overlap + error
         enough = max(_ROUND_OFF**2 * size, gain**2 * error) if gain else TOLERANCE**2 * size
         direction = pushed = None
         ratio, energy = 1.0, 0.0
-        for _ in range(_MOST_ITERATIONS):
+        for iteration in range(_MOST_ITERATIONS):
             # Adding the residual is one more iteration, which gains as much as the last one did.
             if not error * ratio > enough:  # Also for a NaN, which the stepper reports.
                 return np.add(solution, residual, out=residual)
@@ -133,7 +153,13 @@ class Projection:
                 direction += residual
                 pushed = _add(momentum, energy / before, pushed)
             response = self.approximately(pushed)
-            step = energy / self._dots((response, pushed))[0]
+            (answer,) = self._dots((response, pushed))
+            # In a balanced flow all that is left may be noise, which no force could cause. A step
+            # towards it would be long, and would gain nothing.
+            suspect = not _LONG_STEP * answer > energy or (ratio == 1 and iteration > 0)
+            if suspect and error <= self._noise(force, start):
+                return solution + residual
+            step = energy / answer
             solution, residual = _add(solution, step, direction), _add(residual, -step, response)
             before, (error,) = error, self._dots((residual, residual))
             ratio = min(4 * error / before, 1.0)
@@ -141,6 +167,11 @@ class Projection:
             f"The projection had not converged after {_MOST_ITERATIONS} pressure solves. Either "
             "cells are very skewed, so look at grid.quality(), or θ has fallen almost to zero."
         )
+
+    def _noise(self, force: ndarray, start: float) -> float:
+        """The square of a residual that may be round-off, if the guess had the square `start`."""
+        unopposed = force / self.masses
+        return _SOLVE_NOISE**2 * (start + self._dots((unopposed, unopposed))[0])
 
     def _dots(self, *pairs: tuple[ndarray, ndarray]) -> list[float]:
         comm, dots = self._spaces.comm, [np.vdot(*pair) for pair in pairs]

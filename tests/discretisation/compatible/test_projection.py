@@ -1,0 +1,86 @@
+"""The solvers of the projection against dense linear algebra, and the compiler's cache."""
+
+import numpy as np
+import pytest
+import scipy.linalg
+from mpi4py import MPI
+
+import dolfinx_vi as vi
+from dolfinx_vi.discretisation.compatible.kernels import compiler
+
+AIR = vi.Background(np.exp, lambda z: np.exp(-3 * z), g=1.0, cp=1.0)
+
+
+def hill(x, y=0.0):
+    return 0.1 * np.sin(2 * np.pi * x) * np.cos(2 * np.pi * y)
+
+
+def make_grid(dimension, comm, **options):
+    y = [0, 0.4, 1] if dimension == 3 else None
+    return vi.box(x=[0, 0.3, 0.5, 1], y=y, z=[0, 0.2, 1], comm=comm, **options)
+
+
+GRIDS = [
+    (2, {}),
+    (2, {"periodic": "x", "terrain": hill}),
+    (2, {"periodic": "x", "cells": "simplices"}),
+    (3, {"periodic": "y"}),
+    (3, {"periodic": "xy", "terrain": hill}),
+]
+
+
+@pytest.mark.parametrize(("dimension", "options"), GRIDS)
+@pytest.mark.parametrize("solver", [None, {"pc_type": "lu"}])
+def test_the_projection_solves_the_saddle_point_problem(dimension, options, solver):
+    grid = make_grid(dimension, MPI.COMM_SELF, **options)
+    model = vi.PseudoIncompressible(grid, AIR, degree=2, petsc_options=solver)
+    equations, random = model.discretisation.equations, np.random.default_rng(0)
+    spaces, reference = equations.spaces, equations.spaces.reference
+    force = random.standard_normal(model.state["flux"].shape)
+    buoyant = 0.05 * random.standard_normal(model.state["theta"].shape)
+
+    def constraints(flux):
+        values = spaces.flux(flux)
+        inside = sum(slope(part) for slope, part in zip(reference.derivatives, values, strict=True))
+        outflow = reference.normal_traces(values)
+        return np.concatenate([inside, outflow + spaces.facets.across(outflow)]).ravel()
+
+    units = np.eye(force.size).reshape(-1, *force.shape)
+    matrix = np.array([constraints(unit) for unit in units])
+    free = scipy.linalg.null_space(matrix @ matrix.T, rcond=1e-10)
+    momenta = [equations.kernels.momentum(f.reshape(force.shape), buoyant) for f in free.T.copy()]
+    mass = np.reshape(momenta, free.T.shape) @ free
+    expected = free @ np.linalg.solve(mass, free.T @ force.ravel())
+    found = equations.projection(force, buoyant)
+    assert np.abs(found.ravel() - expected).max() < 1e-8 * np.abs(expected).max()
+    assert np.abs(constraints(found)).max() < 1e-10 * np.abs(found).max()
+
+
+def test_guesses_do_not_let_the_divergence_creep():
+    grid = make_grid(2, MPI.COMM_SELF, periodic="x", terrain=hill)
+    model = vi.PseudoIncompressible(grid, AIR, degree=2)
+    model.set(velocity=(0.05, 0.0))
+    vi.Simulation(model, 0.1, progress=False).run(60.0)
+    assert model.diagnostics()["divergence"] < 1e-10
+
+
+def test_kernels_compile_with_nowhere_to_keep_them_and_a_missing_compiler_is_named(
+    tmp_path, monkeypatch
+):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "file"))
+    monkeypatch.setattr(compiler, "_libraries", {})
+    model = vi.Anelastic(make_grid(2, MPI.COMM_SELF), AIR, degree=1)
+    assert model.mass() == pytest.approx((1 - np.exp(-2)) / 2, rel=1e-5)
+    monkeypatch.setenv("CC", "no-such-compiler")
+    with pytest.raises(RuntimeError, match=r"no-such-compiler, which failed(.|\n)*Install GCC"):
+        vi.Anelastic(make_grid(2, MPI.COMM_SELF), AIR, degree=2)
+
+
+@pytest.mark.parametrize(("dimension", "options"), GRIDS)
+def test_a_force_that_the_pressure_balances_moves_nothing(dimension, options):
+    neutral = vi.Background(2.0, lambda z: np.exp(-z), g=1.0, cp=1.0)
+    model = vi.PseudoIncompressible(make_grid(dimension, MPI.COMM_SELF, **options), neutral)
+    model.set(theta=2.2)
+    vi.Simulation(model, 0.1, progress=False).run(1.0)
+    assert np.abs(model.cell_values("velocity")).max() < 1e-12
