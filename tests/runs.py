@@ -5,9 +5,9 @@ from mpi4py import MPI
 
 from dolfinx_vi.background.background import Background
 from dolfinx_vi.io import Checkpoint, DiagnosticsOutput, Probes, XDMFOutput
-from dolfinx_vi.io.point_values import values_at
 from dolfinx_vi.mesh.build import MeshArrays, build_grid
 from dolfinx_vi.model.models import PseudoIncompressible
+from dolfinx_vi.model.points import LocatedPoints
 from dolfinx_vi.simulation import Simulation
 
 PROBES = [(0.1, 0.3), (1.05, 0.6), (1.9, 0.9)]
@@ -74,7 +74,8 @@ def upright(grid, function):
 
 def reported(model, name, points):
     """Return a field at points, as writers report it."""
-    return values_at(model, name, points, model.grid.locate(points))
+    field = model.discretisation.probe(name, model.state, model.time)
+    return LocatedPoints(model.grid, points).gather(field)
 
 
 def seam_blob(x):

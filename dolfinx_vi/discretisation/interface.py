@@ -26,19 +26,6 @@ type Conversion = Callable[[ndarray, ndarray], ndarray]
 RK4_REACH = 2.78
 
 
-class OutputMesh(NamedTuple):
-    """This rank's part of the straight cells on which results are written.
-
-    Attributes:
-        corners: (cell, corner, axis).
-        cell_ids, corner_ids: Numbers of the cells and their corners, the same on any ranks.
-    """
-
-    corners: ndarray
-    cell_ids: ndarray
-    corner_ids: ndarray
-
-
 class Step(NamedTuple):
     """The result of one step.
 
@@ -84,6 +71,7 @@ class Discretisation(ABC):
 
     Attributes:
         degree: Of its polynomials.
+        output_order: Of the `Subdivision` on which results are written, or 0 for whole cells.
         steppers: The names of those that suit it. The first is the default.
         rest: θ̄ at the nodes of a scalar, laid out as in a state.
         ksp: The pressure solver.
@@ -93,6 +81,7 @@ class Discretisation(ABC):
     """
 
     degree: int
+    output_order: int
     steppers: tuple[str, ...]
     rest: ndarray
     ksp: PETSc.KSP
@@ -141,11 +130,9 @@ class Discretisation(ABC):
     def interpolant(self, name: str, state: State, time: float) -> Interpolant:
         """Return a field as a function of points. Calling that function is not collective."""
 
-    def probe(
-        self, name: str, state: State, time: float, cells: ndarray, points: ndarray
-    ) -> ndarray:
-        """Return a field at `points` in own `cells`, as probes and samples report it."""
-        return self.interpolant(name, state, time)(cells, points)
+    def probe(self, name: str, state: State, time: float) -> Interpolant:
+        """Return a field as probes and samples report it."""
+        return self.interpolant(name, state, time)
 
     @abstractmethod
     def function_space(self, name: str) -> dolfinx.fem.FunctionSpace:
@@ -156,12 +143,8 @@ class Discretisation(ABC):
         """Return this rank's own coefficients of a field in its `function_space`."""
 
     @abstractmethod
-    def output_mesh(self) -> OutputMesh:
-        """Return the cells on which results are written."""
-
-    @abstractmethod
     def output_values(self, name: str, state: State, time: float) -> ndarray:
-        """Return a field with one row for each cell of `output_mesh`."""
+        """Return a field by own cell: one value, or one at each point of the cell's subdivision."""
 
     @abstractmethod
     def export_state(self, state: State) -> tuple[dict[str, ndarray], dict[str, float]]:

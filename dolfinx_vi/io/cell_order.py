@@ -5,8 +5,6 @@ from __future__ import annotations
 import numpy as np
 from mpi4py import MPI
 
-from ..discretisation.interface import OutputMesh
-from ..mesh.grid import Grid
 from ..mesh.numbering import nearest_rows
 from ..simulation.blocks import Layout
 
@@ -14,7 +12,9 @@ from ..simulation.blocks import Layout
 ROUND_OFF = 1e-9
 
 
-def layout_like(comm: MPI.Intracomm, mesh: Grid | OutputMesh, corners: np.ndarray) -> Layout | None:
+def layout_like(
+    comm: MPI.Intracomm, ids: np.ndarray, own: np.ndarray, saved: np.ndarray
+) -> Layout | None:
     """Return the layout of the mesh's cells in a file, or None if it has other cells. Collective.
 
     DOLFINx numbers some meshes, such as refined ones, differently on each number of ranks. So
@@ -22,18 +22,21 @@ def layout_like(comm: MPI.Intracomm, mesh: Grid | OutputMesh, corners: np.ndarra
 
     Args:
         comm: The ranks.
-        mesh: This rank's cells.
-        corners: This rank's block of the corners of the file's cells.
+        ids: The numbers of this rank's cells.
+        own: The points that fix their shapes, (cells, points, d).
+        saved: This rank's block of the same in the file.
     """
-    cells = Layout(comm, mesh.cell_ids)
-    if same_rows(comm, corners, cells.to_block(mesh.corners).rows):
+    if saved.shape[1:] != own.shape[1:]:
+        return None
+    cells = Layout(comm, ids)
+    if same_rows(comm, saved, cells.to_block(own).rows):
         return cells
-    rows = nearest_rows(comm, mesh.corners, corners, cells.block.start)
+    rows = nearest_rows(comm, own, saved, cells.block.start)
     try:
         cells = Layout(comm, rows)
     except ValueError:
         return None
-    return cells if same_rows(comm, corners, cells.to_block(mesh.corners).rows) else None
+    return cells if same_rows(comm, saved, cells.to_block(own).rows) else None
 
 
 def same_rows(comm: MPI.Intracomm, saved: np.ndarray, own: np.ndarray) -> bool:

@@ -17,7 +17,7 @@ from ..files import open_hdf5, user_path
 from .hdf5 import escape
 from .xdmf_index import MESH_FILE, frame_file, read_index
 
-_PROBE_COLUMN = re.compile(r"(.*)\[([uw] )?x=(\S+) z=(\S+)\]", re.DOTALL)
+_PROBE_COLUMN = re.compile(r"(.*)\[([u-z] )?x=(\S+)(?: y=(\S+))? z=(\S+)\]", re.DOTALL)
 
 
 class FieldSeries:
@@ -26,7 +26,10 @@ class FieldSeries:
     Attributes:
         times: The time of each frame.
         units: The units of each field, by name.
-        period: The length of a periodic domain, or None.
+        dimension: d, which is 2 or 3.
+        order: 0 if there is one value in each of `cells`. For a model of degree 1 and up, the
+            values are at `points`, and `cells` are its cells with each edge cut into so many parts.
+        periods: For each coordinate, its period or None. `period` is the first.
         settings: The settings of the model in the last frame. If a resumed run changed them,
             the key `earlier` lists those before; see `settings_at`.
 
@@ -40,17 +43,20 @@ class FieldSeries:
         self._folder = self.path.resolve().parent / self._about.folder
         self.times = np.array(times)
         self.units = self._about.units
+        self.dimension, self.order = self._about.dimension, self._about.order
         self.period = self._about.period
+        self.periods = (self.period, self._about.period_y, None)[: self.dimension]
+        self.cell_type = self._about.cell_type
         self.settings = self._about.settings
 
     @cached_property
     def points(self) -> np.ndarray:
-        """The points (x, z) of the unwrapped mesh, of shape (m, 2)."""
+        """The points of the unwrapped mesh, of shape (m, d)."""
         return self._dataset(MESH_FILE, "points")
 
     @cached_property
     def cells(self) -> np.ndarray:
-        """Each cell's counter-clockwise corners as rows of `points`, of shape (n, 3 or 4)."""
+        """Each cell's corners as rows of `points`: counter-clockwise, or in 3D in VTK's order."""
         return self._dataset(MESH_FILE, "cells")
 
     def nearest(self, time: float) -> float:
@@ -62,11 +68,11 @@ class FieldSeries:
         return self._about.settings_at(self.nearest(time))
 
     def read(self, name: str, time: float | None = None) -> np.ndarray:
-        """Return a field, of shape (n,) or (n, 2), in the frame nearest to `time`, or the last."""
+        """Return a field, (n,) or (n, d), in the frame nearest to `time`, or the last."""
         checks.one_of("name", name, self.units)
         frame = len(self.times) - 1 if time is None else self._frame_nearest(time)
         values = self._dataset(frame_file(frame), escape(name))
-        return values[:, :2] if values.ndim == 2 else values
+        return values[:, : self.dimension] if values.ndim == 2 else values
 
     def __repr__(self) -> str:
         return (
@@ -95,8 +101,8 @@ class ProbeSeries:
 
     Attributes:
         times: The times, of shape (t,).
-        points: The points (x, z), of shape (p, 2).
-        fields: The values by name, of shape (t, p), or (t, p, 2) for a vector.
+        points: The points, of shape (p, d).
+        fields: The values by name, of shape (t, p), or (t, p, d) for a vector.
     """
 
     times: np.ndarray
@@ -138,11 +144,14 @@ def read_probes(path: str | PathLike[str]) -> ProbeSeries:
     matches = [match for name in columns if (match := _PROBE_COLUMN.fullmatch(name))]
     if not matches or len(matches) < len(columns):
         raise ValueError(f"{path} was not written by Probes: its columns name no points.")
-    points = np.array(list(dict.fromkeys((float(m[3]), float(m[4])) for m in matches)))
+    places = dict.fromkeys(tuple(map(float, filter(None, m.groups()[2:]))) for m in matches)
+    if len(set(map(len, places))) > 1:
+        raise ValueError(f"{path} was not written by Probes: only some of its points have a y.")
+    points = np.array(list(places))
     fields = {}
     for name, is_vector in {match[1]: bool(match[2]) for match in matches}.items():
         values = np.column_stack([columns[match[0]] for match in matches if match[1] == name])
-        fields[name] = values.reshape(len(times), len(points), 2) if is_vector else values
+        fields[name] = values.reshape(len(times), *points.shape) if is_vector else values
     return ProbeSeries(times, points, fields)
 
 

@@ -16,8 +16,8 @@ from .. import checks, extras
 from ..files import user_path
 from ..mesh.build import MeshArrays, build_grid
 from ..model.model import Model
+from ..model.points import LocatedPoints
 from .output import chosen_fields
-from .point_values import values_at
 from .results import FieldSeries
 
 if TYPE_CHECKING:
@@ -78,9 +78,9 @@ def sample(
     x_range, z_range = window(grid.bounds, grid.period, x_range, z_range)
     x, z = box_centres(x_range, nx), box_centres(z_range, nz)
     points = lattice(x, z).reshape(-1, 2)
-    cells, sampled = grid.locate(points), {}
+    cells, sampled = LocatedPoints(grid, points, inside=False), {}
     for name in names:
-        values = values_at(source, name, points, cells)
+        values = cells.gather(source.discretisation.probe(name, source.state, source.time))
         sampled[name] = values.reshape(nz, nx, *values.shape[1:])
     units = {name: source.units(name) for name in names}
     return _dataset(sampled, units, {"time": source.time, "z": z, "x": x}, source.settings())

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import numpy as np
-from mpi4py import MPI
 
 from ..files import open_hdf5
-from ..parallel import on_root, raising_together, reduce
-from ..simulation.blocks import Block, Layout, route_to_blocks
+from ..parallel import on_root, raising_together
+from ..simulation.blocks import Block, Layout
 from ..simulation.origin import Receipt
 from .atomic import explaining_failure
 from .cell_order import layout_like
@@ -29,14 +28,17 @@ from .xdmf_index import (
     read_index,
     write_index,
 )
+from .xdmf_mesh import CutCells, WholeCells
 
 if TYPE_CHECKING:
-    from ..discretisation.interface import OutputMesh
+    from ..mesh.grid import Grid
     from ..simulation import Simulation
 
 
 class XDMFOutput(SeriesOutput):
-    """Writes cell fields as a time series that opens at any moment, even after a crash.
+    """Writes fields as a time series that opens at any moment, even after a crash.
+
+    Degree 0 gives cell data. Higher degrees give point data, on straight pieces of each cell.
 
     Args:
         path: The XDMF file. For `fields.xdmf`, the values go in the folder `fields_frames`.
@@ -59,25 +61,26 @@ class XDMFOutput(SeriesOutput):
         self._frames = self.file.with_name(f"{stem}_frames")
 
     def plan(self, simulation: Simulation) -> None:
-        self._mesh = simulation.model.discretisation.output_mesh()
+        grid, order = simulation.model.grid, simulation.model.discretisation.output_order
+        self._mesh = CutCells(grid, order) if order else WholeCells(grid)
         self._names = chosen_fields(simulation.model, self._fields)
-        self._cells = Layout(simulation.model.grid.comm, self._mesh.cell_ids)
+        self._cells = Layout(grid.comm, grid.cell_ids)
         self._description: Description | None = None
         self._count, self._latest = 0, -np.inf
 
     def _write(self, simulation: Simulation) -> None:
         comm, model = simulation.model.grid.comm, simulation.model
-        values = {
-            name: _padded(model.discretisation.output_values(name, model.state, model.time))
-            for name in self._names
-        }
-        if self._description is None:
-            self._description = self._begin(simulation, values)
+        about = self._description or self._take_up(model.grid)
         if simulation.time <= self._latest:
             return
-        datasets = {escape(name): self._cells.to_block(rows) for name, rows in values.items()}
+        fields = {}
+        for name in self._names:
+            values = model.discretisation.output_values(name, model.state, model.time)
+            fields[name] = _padded(self._mesh.block(self._cells, values))
+        self._description = about or self._begin(simulation, fields)
+        datasets = {escape(name): block for name, block in fields.items()}
         attributes: dict[str, dict[str, Any]] = {
-            escape(name): {"units": model.units(name)} for name in values
+            escape(name): {"units": model.units(name)} for name in fields
         }
         sums = checksums(comm, {name: block.rows for name, block in datasets.items()})
         checksum = sum(map(int, sums.values())) % 2**64
@@ -98,44 +101,43 @@ class XDMFOutput(SeriesOutput):
             times = read_index(self.file)[1] if self._count else []
             write_index(self.file, description, [*times, time])
 
-    def _begin(self, simulation: Simulation, values: dict[str, np.ndarray]) -> Description:
-        """Take up the series where it ends, or start it by writing the mesh. Collective."""
-        comm, model, grid = simulation.model.grid.comm, simulation.model, simulation.model.grid
-        if index := on_root(comm, lambda: read_index(self.file) if self.file.exists() else None):
-            description, times = index
-            self._count, self._latest = len(times), times[-1]
-            self._cells = self._layout_of_series(comm)
-            return description
-        points, cells = _number_points(comm, self._mesh)
+    def _take_up(self, grid: Grid) -> Description | None:
+        """Go on where the series ends, if there is one, in its order of cells. Collective."""
+        comm, path = grid.comm, self._frames / MESH_FILE
+        index = on_root(comm, lambda: read_index(self.file) if self.file.exists() else None)
+        if index is None:
+            return None
+        about, times = index
+        with raising_together(comm), open_hdf5(path) as file:
+            saved = self._mesh.saved_places(file, about, self._cells.block)
+        if (layout := layout_like(comm, grid.cell_ids, self._mesh.places(), saved)) is None:
+            raise ValueError(
+                f"{path} holds another mesh. Move {self.path} away, or give a new path."
+            )
+        self._description, self._cells = about, layout
+        self._count, self._latest = len(times), times[-1]
+        return about
+
+    def _begin(self, simulation: Simulation, fields: dict[str, Block]) -> Description:
+        """Start a series by writing the mesh. Collective."""
+        comm, model = simulation.model.grid.comm, simulation.model
+        mesh = self._mesh.datasets(self._cells)
         with raising_together(comm), explaining_failure(self._frames):
             if comm.rank == 0:
                 self._frames.mkdir(exist_ok=True)
-        mesh = {"points": points, "cells": self._cells.to_block(cells)}
         write_hdf5(comm, self._frames / MESH_FILE, mesh, {})
         return Description(
             run_id=simulation.origin.run_id,
             folder=self._frames.name,
-            num_cells=self._cells.total,
-            num_corners=cells.shape[1],
-            num_points=points.total,
-            period=grid.period,
-            units={name: model.units(name) for name in values},
-            vectors=[name for name, rows in values.items() if rows.ndim == 2],
+            num_cells=mesh["cells"].total,
+            num_corners=mesh["cells"].rows.shape[1],
+            num_points=mesh["points"].total,
+            period=model.grid.period,
+            units={name: model.units(name) for name in fields},
+            vectors=[name for name, block in fields.items() if block.rows.ndim == 2],
             settings=model.settings(),
+            **self._mesh.details(),
         )
-
-    def _layout_of_series(self, comm: MPI.Intracomm) -> Layout:
-        """Return the order of the cells in the frames so far, which other ranks may have chosen."""
-        path = self._frames / MESH_FILE
-        with raising_together(comm), open_hdf5(path) as file:
-            cells = file["cells"][self._cells.block]
-            low, high = (cells.min(), cells.max() + 1) if cells.size else (0, 0)
-            corners = file["points"][low:high][cells - low]
-        if (layout := layout_like(comm, self._mesh, corners)) is None:
-            raise ValueError(
-                f"{path} holds another mesh. Move {self.path} away, or give a new path."
-            )
-        return layout
 
     def existing_files(self) -> list[Path]:
         return [path for path in (self.file, self._frames) if path.exists()]
@@ -193,24 +195,8 @@ class XDMFOutput(SeriesOutput):
             )
 
 
-def _padded(values: np.ndarray) -> np.ndarray:
+def _padded(block: Block) -> Block:
     """Give a vector the third component that VTK needs to treat it as one."""
-    return np.pad(values, ((0, 0), (0, 3 - values.shape[1]))) if values.ndim == 2 else values
-
-
-def _number_points(comm: MPI.Intracomm, mesh: OutputMesh) -> tuple[Block, np.ndarray]:
-    """Return a block of the unwrapped mesh's points, and this rank's cells in their numbers.
-
-    Corners are one point if both id and place agree, so the two sides of the seam stay apart.
-    """
-    ids = mesh.corner_ids.ravel().astype(np.int64)
-    route = route_to_blocks(comm, ids, int(reduce(comm, ids.max(initial=0), MPI.MAX)) + 1)
-    corners = route.send(np.column_stack([ids, mesh.corners.reshape(-1, mesh.corners.shape[-1])]))
-    order = np.lexsort(corners.T[::-1])
-    is_new = np.diff(corners[order], axis=0, prepend=np.nan).any(axis=1)
-    points = corners[order[is_new], 1:]
-    first = comm.exscan(len(points)) or 0
-    numbers = np.empty(len(corners), dtype=np.int64)
-    numbers[order] = first + np.cumsum(is_new) - 1
-    cells = route.reply(numbers).reshape(mesh.corner_ids.shape)
-    return Block(points, first, comm.allreduce(len(points))), cells
+    if block.rows.ndim == 1:
+        return block
+    return block._replace(rows=np.pad(block.rows, ((0, 0), (0, 3 - block.rows.shape[1]))))

@@ -11,12 +11,16 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
+import basix
+
+from ..mesh.subdivision import Subdivision
 from .atomic import replacing
 from .hdf5 import escape
 
 MESH_FILE = "mesh.h5"
+FORMAT_VERSION = 2
+_SINCE_VERSION_2 = ("format_version", "shape", "order", "period_y")
 _FOOTER = b"</Grid>\n</Domain>\n</Xdmf>\n"
-_TOPOLOGIES = {3: "Triangle", 4: "Quadrilateral"}
 
 
 @dataclass
@@ -25,6 +29,9 @@ class Description:
 
     `settings` are those of the last frame. Where they have changed, their key `earlier` lists the
     former `settings` in order, each with the time `until` of its last frame.
+
+    From version 2, the model's cells are cut into the pieces of a `Subdivision` of this `order`.
+    The sizes then count pieces.
     """
 
     run_id: str
@@ -36,6 +43,24 @@ class Description:
     units: dict[str, str]
     vectors: list[str]
     settings: dict[str, Any]
+    format_version: int = 1
+    shape: str = ""
+    order: int = 0
+    period_y: float | None = None
+
+    def __post_init__(self) -> None:
+        self.shape = self.shape or {3: "triangle", 4: "quadrilateral"}[self.num_corners]
+        self.cell_type = basix.CellType[self.shape]
+        self.dimension = len(basix.topology(self.cell_type)) - 1
+
+    def subdivision(self) -> Subdivision:
+        """Return how the cells were cut. For version 2."""
+        return Subdivision(self.cell_type, self.order)
+
+    def as_json(self) -> str:
+        """Return the keys that its version has, and their values."""
+        absent = _SINCE_VERSION_2 if self.format_version == 1 else ()
+        return json.dumps({key: value for key, value in asdict(self).items() if key not in absent})
 
     def settings_at(self, time: float) -> dict[str, Any]:
         """Return the settings of the frame at `time`."""
@@ -66,7 +91,7 @@ def frame_file(number: int) -> str:
 
 def write_index(path: Path, description: Description, times: Iterable[float]) -> None:
     """Replace the index at `path` with one of the frames at `times`."""
-    about = Element("Information", Name="dolfinx_vi", Value=json.dumps(asdict(description)))
+    about = Element("Information", Name="dolfinx_vi", Value=description.as_json())
     with replacing(path) as draft, draft.open("wb") as file:
         file.write(b'<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n<Domain>\n')
         file.write(_line(about))
@@ -86,17 +111,25 @@ def extend_index(path: Path, description: Description, number: int, time: float)
 
 def read_index(path: Path) -> tuple[Description, list[float]]:
     """Return the description and the times of the index at `path`."""
-    description, times = None, []
+    description, times, version = None, [], 1
     try:
         with path.open("rb") as file:
             for _, element in ElementTree.iterparse(file):
                 if element.tag == "Information" and element.get("Name") == "dolfinx_vi":
-                    description = Description(**json.loads(element.attrib["Value"]))
+                    keys = dict(json.loads(element.attrib["Value"]))
+                    if (version := keys.get("format_version", 1)) > FORMAT_VERSION:
+                        break
+                    description = Description(**keys)
                 elif element.tag == "Time" and description is not None:
                     times.append(float(element.attrib["Value"]))
                 element.clear()
     except (ElementTree.ParseError, KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged, or is not XDMF: {error}.") from None
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has a newer format, version {version}; this release reads up to version "
+            f"{FORMAT_VERSION}. Upgrade dolfinx_vi."
+        )
     if description is None:
         raise ValueError(f"{path} was not written by XDMFOutput. Open it in ParaView instead.")
     return description, times
@@ -115,15 +148,17 @@ def _frame(about: Description, number: int, time: float) -> Element:
     topology = SubElement(
         grid,
         "Topology",
-        TopologyType=_TOPOLOGIES[about.num_corners],
+        TopologyType=about.shape.capitalize(),
         NumberOfElements=str(about.num_cells),
     )
     refer(topology, MESH_FILE, "cells", about.num_cells, about.num_corners, kind="Int")
-    refer(SubElement(grid, "Geometry", GeometryType="XY"), MESH_FILE, "points", about.num_points, 2)
+    geometry = SubElement(grid, "Geometry", GeometryType="XYZ"[: about.dimension])
+    refer(geometry, MESH_FILE, "points", about.num_points, about.dimension)
+    centre, rows = ("Node", about.num_points) if about.order else ("Cell", about.num_cells)
     for name in about.units:
         kind, width = ("Vector", [3]) if name in about.vectors else ("Scalar", [])
-        attribute = SubElement(grid, "Attribute", Name=name, AttributeType=kind, Center="Cell")
-        refer(attribute, frame_file(number), name, about.num_cells, *width)
+        attribute = SubElement(grid, "Attribute", Name=name, AttributeType=kind, Center=centre)
+        refer(attribute, frame_file(number), name, rows, *width)
     return grid
 
 

@@ -18,18 +18,27 @@ from ..parallel import raising_together, reduce
 class LocatedPoints:
     """Points that all ranks know, each in a cell of one rank. Collective, as is `gather`.
 
+    Args:
+        grid, points: Where, and what to find.
+        inside: Whether all points must lie in the fluid, or on the curved ground that its facets
+            stand for. If not, a field is NaN at those outside.
+
     Attributes:
         points: As given, (n, d).
         own: Which of them lie in this rank's cells.
         cells, places: The cells of those, and their images in them, if the grid is periodic.
     """
 
-    def __init__(self, grid: Grid, points: np.typing.ArrayLike) -> None:
+    def __init__(self, grid: Grid, points: np.typing.ArrayLike, *, inside: bool = True) -> None:
         self._comm = grid.comm
         self.points = checked_points(grid.comm, points, grid.dimension)
-        cells, places = settle(grid, self.points)
+        cells, places = (
+            settle(grid, self.points) if inside else (grid.locate(self.points), self.points)
+        )
         self.own = cells >= 0
-        refuse_outside(grid, self.points, self.own)
+        if inside:
+            refuse_outside(grid, self.points, self.own)
+        self._outside = np.zeros_like(self.own) if inside else reduce(grid.comm, self.own) == 0
         self.cells, self.places = cells[self.own], places[self.own]
         for axis, period in enumerate(grid.periods):
             if period is not None:
@@ -40,7 +49,7 @@ class LocatedPoints:
         """Return a field at all points, on every rank."""
         values = field(self.cells, self.places)
         whole = np.zeros((len(self.points), *values.shape[1:]))
-        whole[self.own] = values
+        whole[self.own], whole[self._outside] = values, np.nan
         return reduce(self._comm, whole)
 
 

@@ -75,7 +75,7 @@ def test_a_damaged_or_newer_file_is_refused_by_name(checkpoint, tmp_path):
 
     for change, message in [
         (nudge, "state/theta fails its checksum"),
-        (lambda file: file.attrs.modify("format_version", 2), "newer format, version 2"),
+        (lambda file: file.attrs.modify("format_version", 3), "newer format, version 3"),
         (lambda file: file.attrs.pop("format"), "not a checkpoint"),
         (lambda file: file.attrs.pop("steps"), "damaged"),
     ]:

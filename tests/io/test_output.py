@@ -199,6 +199,7 @@ def test_writers_refuse_what_they_cannot_do(tmp_path):
     for writer, error, message in [
         (XDMFOutput(tmp_path / "a.xdmf", fields=["thetta"]), ValueError, "'theta'.*'thetta'"),
         (Probes([(1, 0.5), (1, 7)], tmp_path / "b.csv"), ValueError, r"outside.*\(1, 7\)"),
+        (Probes([(1, 0.5, 0.5)], tmp_path / "b.csv"), ValueError, r"pairs \(x, z\)"),
         (Probes(PROBES, tmp_path / "a.csv"), ValueError, "share a file"),
         (Checkpoint(tmp_path), ValueError, "ordinary file"),
         (Checkpoint(tmp_path / "file" / "state.h5"), OSError, "Cannot write"),
@@ -211,7 +212,7 @@ def test_writers_refuse_what_they_cannot_do(tmp_path):
         assert contents(tmp_path) == {"file": b"mine", "a.csv": b"earlier"}
     with pytest.raises(ValueError, match=r"end in \.xdmf"):
         XDMFOutput(tmp_path)
-    for points in ([], [(1, 2, 3)], [(0, np.nan)], "probes.csv", [(1, 1), (1, 1)]):
+    for points in ([], [(1, 2, 3, 4)], [(0, np.nan)], "probes.csv", [(1, 1), (1, 1)]):
         with pytest.raises(ValueError, match="points"):
             Probes(points, tmp_path / "probes.csv")
 

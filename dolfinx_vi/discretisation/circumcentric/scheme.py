@@ -17,7 +17,7 @@ from ...physics.state import CROSS, FLUX, THETA, State
 from ...physics.terms import GridDissipation
 from ...solvers.petsc import Options
 from ..inputs import Field
-from ..interface import Conversion, Discretisation, ImplicitStep, Interpolant, OutputMesh
+from ..interface import Conversion, Discretisation, ImplicitStep, Interpolant
 from . import inputs
 from .balanced import BalancedEquations
 from .equations import Equations
@@ -62,7 +62,7 @@ class Circumcentric(Discretisation):
         equations: With the Casimir of rest; see `equations_of`.
     """
 
-    degree, steppers = 0, ("midpoint", "cayley")
+    degree, output_order, steppers = 0, 0, ("midpoint", "cayley")
 
     def __init__(
         self,
@@ -197,13 +197,9 @@ class Circumcentric(Discretisation):
     def _scalar_space(self) -> dolfinx.fem.FunctionSpace:
         return dolfinx.fem.functionspace(self.grid.mesh, ("DG", 0))
 
-    def probe(
-        self, name: str, state: State, time: float, cells: ndarray, points: ndarray
-    ) -> ndarray:
-        return self.cell_values(name, state, time)[cells]
-
-    def output_mesh(self) -> OutputMesh:
-        return OutputMesh(self.grid.corners, self.grid.cell_ids, self.grid.corner_ids)
+    def probe(self, name: str, state: State, time: float) -> Interpolant:
+        values = self.cell_values(name, state, time)
+        return lambda cells, points: values[cells]
 
     def export_state(self, state: State) -> tuple[dict[str, ndarray], dict[str, float]]:
         arrays = {FLUX: self._outward(state)} | {name: state[name] for name in self.terms.scalars}

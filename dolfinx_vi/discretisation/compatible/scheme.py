@@ -12,13 +12,14 @@ from numpy import ndarray
 
 from ...background.profile import as_profile
 from ...mesh.grid import Grid
+from ...mesh.subdivision import Subdivision
 from ...parallel import raising_together, reduce
 from ...physics.problem import Problem
 from ...physics.state import CROSS, FLUX, THETA, State
 from ...physics.terms import GridDissipation
 from ...solvers.petsc import Options
 from ..inputs import Field, evaluate_field
-from ..interface import RK4_REACH, Conversion, Interpolant, MethodOfLines, OutputMesh, Rates
+from ..interface import RK4_REACH, Conversion, Interpolant, MethodOfLines, Rates
 from . import limits
 from .equations import Equations
 from .fields import Evaluator, Fields
@@ -69,6 +70,8 @@ class Compatible(MethodOfLines):
         )
         self.fields = Fields(self.equations, problem)
         self.degree, self.rest = degree, self.equations.stratification.rest
+        # Enough for the velocity, which is one degree higher along itself, and for the cell's map.
+        self.output_order = max(degree + 1, grid.maps.degree)
         self.ksp, self.range_advice = self.equations.projection.ksp, _RANGE_ADVICE
         self.choices = {"scheme": "compatible", "degree": degree, "transport": "upwind"}
         self.has_quadratic_energy = not problem.lagrangian.variable_inertia
@@ -219,11 +222,13 @@ class Compatible(MethodOfLines):
             values[space.dofmap.list[cells]] = field(InEveryCell(self.grid.maps, nodes)).T[cells]
         return values
 
-    def output_mesh(self) -> OutputMesh:
-        raise NotImplementedError
-
     def output_values(self, name: str, state: State, time: float) -> ndarray:
-        raise NotImplementedError
+        return self.evaluator(name, state, time)(self._output_places).T
+
+    @cached_property
+    def _output_places(self) -> InEveryCell:
+        maps = self.grid.maps
+        return InEveryCell(maps, Subdivision(maps.cell_type, self.output_order).points)
 
     def export_state(self, state: State) -> tuple[dict[str, ndarray], dict[str, float]]:
         return {name: np.ascontiguousarray(values.T) for name, values in state.items()}, {}
@@ -235,6 +240,6 @@ class Compatible(MethodOfLines):
         heights = self.spaces.heights_at(self.spaces.reference.scalar.nodes)
         return {
             "background_theta": self.rest.T.copy(),
-            "weighted_volume": self.spaces.mass.row_sums.T.copy(),
+            "weight": self.spaces.weight(heights).T.copy(),
             "geopotential": self.problem.lagrangian.geopotential(heights).T.copy(),
         }

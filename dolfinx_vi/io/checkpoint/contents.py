@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from ...simulation import Simulation
 
 FORMAT = "dolfinx_vi checkpoint"
-FORMAT_VERSION = 1
+# Degree 0 needs nothing of version 2, and writes version 1, which every release reads.
+FORMAT_VERSION = 2
 
 
 def contents_of(
@@ -45,7 +46,7 @@ def contents_of(
                     "written, so the last good one stands. Resume from it with a smaller dt."
                 )
 
-    datasets = _group("mesh", cells, {"corners": grid.corners})
+    datasets = _group("mesh", cells, cell_shapes(model))
     datasets |= _group("signature", cells, model.discretisation.signature())
     profiles, constants = wind_and_density(model)
     datasets |= _group("background", cells, profiles)
@@ -57,10 +58,13 @@ def contents_of(
     sums = checksums(grid.comm, {path: block.rows for path, block in datasets.items()})
     attributes: dict[str, dict[str, Any]] = {path: {"checksum": sums[path]} for path in datasets}
     attributes["mesh"] = {"period": grid.period or 0.0}
+    if model.degree:
+        period_y = grid.periods[1] if grid.dimension == 3 else None
+        attributes["mesh"] |= {"period_y": period_y or 0.0, "shape": grid.maps.cell_type.name}
     attributes["background"] = constants
     attributes["/"] = {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if model.degree else 1,
         "run_id": simulation.origin.run_id,
         "time": simulation.time,
         "steps": simulation.steps,
@@ -71,6 +75,11 @@ def contents_of(
         "versions": json.dumps(package_versions()),
     }
     return datasets, attributes
+
+
+def cell_shapes(model: Model) -> dict[str, np.ndarray]:
+    """Return the one dataset of points that fix each own cell, and the way that it is turned."""
+    return {"nodes": model.grid.maps.nodes().T} if model.degree else {"corners": model.grid.corners}
 
 
 def wind_and_density(model: Model) -> tuple[dict[str, np.ndarray], dict[str, float]]:

@@ -12,13 +12,14 @@ from mpi4py import MPI
 
 from ...files import open_hdf5
 from ...parallel import raising_together, reduce
+from ...physics.state import FLUX
 from ...simulation.blocks import Layout, block_of
 from ...simulation.callbacks import CheckpointError, Rows
 from ...simulation.origin import Origin, Saved
 from ...simulation.progress import announce
 from ..cell_order import ROUND_OFF, layout_like, same_rows
 from ..hdf5 import checksums
-from .contents import FORMAT, FORMAT_VERSION, receipts_from_json, wind_and_density
+from .contents import FORMAT, FORMAT_VERSION, cell_shapes, receipts_from_json, wind_and_density
 
 if TYPE_CHECKING:
     from ...model.model import Model
@@ -38,6 +39,11 @@ def read_checkpoint(path: Path, model: Model, settings: dict[str, Any]) -> Saved
     if damaged := [name for name, value in sums.items() if value != file.checksums[name]]:
         raise _damaged(path, f"{damaged[0]} fails its checksum")
 
+    if (degree := file.model.get("degree", 0)) != model.degree:
+        raise CheckpointError(
+            f"{path} is of degree {degree}, and this model has degree {model.degree}. Give the "
+            f"model degree={degree}."
+        )
     cells = _match_mesh(file, model)
     _check_model(file, model, cells)
     _tell_of_another_background(file, model, cells)
@@ -106,8 +112,11 @@ class _OpenCheckpoint:
         self.scalars = json.loads(file.attrs["scalars"])
         self.model = json.loads(file.attrs["model"])
         self.simulation = json.loads(file.attrs["simulation"])
-        self.period = float(file["mesh"].attrs["period"])
-        self.mesh_shape = file["mesh/corners"].shape
+        mesh = file["mesh"].attrs
+        self.periods = float(mesh["period"]), float(mesh.get("period_y", 0.0))
+        self.shape = mesh.get("shape")
+        self.places = "mesh/corners" if file.attrs["format_version"] == 1 else "mesh/nodes"
+        self.num_cells, _, self.dimension = file[self.places].shape
         self.constants = dict(file["background"].attrs) if "background" in file else {}
         outputs, folder = file.attrs.get("outputs"), self.path.resolve().parent
         self.receipts = None if outputs is None else receipts_from_json(outputs, folder)
@@ -127,13 +136,21 @@ def _match_mesh(file: _OpenCheckpoint, model: Model) -> Layout:
         )
 
     grid = model.grid
-    if file.mesh_shape[0] != grid.num_cells:
-        raise refuse(f"it has {file.mesh_shape[0]} cells, and this grid has {grid.num_cells}")
-    if not np.isclose(file.period, grid.period or 0.0, rtol=ROUND_OFF, atol=0):
-        raise refuse(f"its period is {file.period or None}, and this grid's is {grid.period}")
-    cells = layout_like(grid.comm, grid, file.blocks["mesh/corners"])
+    if file.dimension != grid.dimension:
+        raise refuse(f"it is {file.dimension}D, and this grid is {grid.dimension}D")
+    if file.shape and file.shape != (shape := grid.maps.cell_type.name):
+        raise refuse(f"each of its cells is a {file.shape}, and each of this grid's a {shape}")
+    if file.num_cells != grid.num_cells:
+        raise refuse(f"it has {file.num_cells} cells, and this grid has {grid.num_cells}")
+    axes = [""] if grid.dimension == 2 else [" in x", " in y"]
+    for axis, saved, period in zip(axes, file.periods, grid.periods, strict=False):
+        if not np.isclose(saved, period or 0.0, rtol=ROUND_OFF, atol=0):
+            raise refuse(f"its period{axis} is {saved or None}, and this grid's is {period}")
+    (places,) = cell_shapes(model).values()
+    cells = layout_like(grid.comm, grid.cell_ids, places, file.blocks[file.places])
     if cells is None:
-        raise refuse("it has as many cells as this grid, but in other places")
+        curved = ", or curved otherwise" if model.degree else ""
+        raise refuse(f"it has as many cells as this grid, but in other places{curved}")
     return cells
 
 
@@ -148,9 +165,13 @@ def _check_model(file: _OpenCheckpoint, model: Model, cells: Layout) -> None:
     for key in _BINDING_SETTINGS:
         if file.model.get(key) != settings.get(key):
             raise refuse(f"its {key} is {file.model.get(key)}, not {settings.get(key)}")
-    saved, needed = sorted(file.group("state")), sorted(model.export_state()[0])
-    if saved != needed:
-        raise refuse(f"its fields are {', '.join(saved)}, not {', '.join(needed)}")
+    saved, needed = file.group("state"), model.export_state()[0]
+    if sorted(saved) != sorted(needed):
+        raise refuse(f"its fields are {', '.join(sorted(saved))}, not {', '.join(sorted(needed))}")
+    # From degree 1, the flux of a rotating slice also holds the velocity across it.
+    if (size := saved[FLUX].shape[1]) != needed[FLUX].shape[1]:
+        has = "has" if size > needed[FLUX].shape[1] else "lacks"
+        raise refuse(f"unlike this one it {has} Rotation, and with it the field cross_velocity")
     signature = file.group("signature")
     for name, values in model.discretisation.signature().items():
         rows = cells.to_block(values).rows
