@@ -92,6 +92,11 @@ class CellMaps:
         """Return J at one point `reference` (n, d) in each of `cells` (n,), as (d, d, n)."""
         return self._arms_in(cells, reference)[:, 1:]
 
+    def tangents_in(self, cells: np.ndarray, reference: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return `positions_in` and `jacobians_in` together, for the cost of one."""
+        values = self._arms_in(cells, reference)
+        return values[:, 0] + self._origins[:, cells], values[:, 1:]
+
     def pull_back(self, cells: np.ndarray, points: np.ndarray) -> np.ndarray:
         """Return the ξ (n, d) that each of `cells` (n,) maps to its one of `points` (n, d).
 

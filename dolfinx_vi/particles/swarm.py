@@ -1,33 +1,20 @@
-"""Points that walk from cell to cell, and live on the rank that owns their cell."""
+"""Points that live on the rank that owns their cell."""
 
 from __future__ import annotations
 
 import numpy as np
 from numpy import ndarray
 
-from ..compiled import kernel
-from ..discretisation.circumcentric.geometry import corner_weights, seam_shifts
 from ..discretisation.interface import Interpolant
 from ..mesh.grid import Grid
-from ..mesh.ground import settle
+from ..mesh.reference import confined, excess, is_simplex
+from ..model.points import LocatedPoints
 from ..parallel import Route, reduce
 from ..simulation.blocks import Layout, route_to_blocks
+from .walk import Walker, point_type
 
-# A path that runs along a side to within this part of its length does not cross it.
-_GRAZING = 1e-13
 # A cell still holds a point that round-off has put this part of its size outside it.
 _STRAY = 1e-6
-
-_POINT = np.dtype(
-    [
-        ("id", np.int64),
-        ("cell", np.int64),
-        ("place", float, 2),  # in the coordinates of its cell
-        ("offset", float),  # whole periods, which added to x undo the jumps at the seam
-        ("path", float, 2),  # what is left of the present move
-        ("carried", float, 2),  # for the caller's use
-    ]
-)
 
 
 class Swarm:
@@ -35,39 +22,31 @@ class Swarm:
 
     Args:
         grid: The mesh.
-        points: (n, 2), the same on all ranks.
+        points: A user's points, (n, d), the same on all ranks.
+        retries: How often a point that has slid along a wall turns back to its goal.
 
     Attributes:
         total: The number of points on all ranks.
-        own: This rank's points, as records. A move changes which they are.
+        own: This rank's points, as records of `point_type`. A move changes which they are.
     """
 
-    def __init__(self, grid: Grid, points: ndarray) -> None:
-        self._grid, self._comm, self._patch = grid, grid.comm, grid.patch
-        self._shifts = seam_shifts(grid)
-        self._starts = np.cumsum([0, *grid.comm.allgather(len(grid.volumes))])
-        self.total = len(points)
+    def __init__(self, grid: Grid, points: np.typing.ArrayLike, retries: int = 0) -> None:
+        self._grid, self._comm, self._retries = grid, grid.comm, retries
+        self._type = point_type(grid.dimension)
         self._place(points)
+        self._walk = Walker(grid)
 
-    def _place(self, points: ndarray) -> None:
+    def _place(self, points: np.typing.ArrayLike) -> None:
         """Take these points, the same on all ranks, and find their cells."""
-        grid = self._grid
-        cells, points = settle(grid, points)
-        outside = points[reduce(grid.comm, cells >= 0) == 0]
-        if len(outside):
-            (left, bottom), (right, top) = grid.bounds + 0.0
-            raise ValueError(
-                f"{len(outside)} of the {len(points)} points lie outside the mesh, the first at "
-                f"({outside[0, 0]:g}, {outside[0, 1]:g}). Move them into the fluid, which spans "
-                f"x = {left:g} to {right:g} and z = {bottom:g} to {top:g}, less terrain and holes."
-            )
-        ids = np.flatnonzero(cells >= 0)
-        self.own = _records(ids, cells[ids], points[ids])
-        self._wrap()
+        located = LocatedPoints(self._grid, points)
+        self.total = len(located.points)
+        self.own = self._records(np.flatnonzero(located.own), located.cells, located.places)
+        self.own["offset"] = self._whole_periods(located.points[located.own] - located.places)
+        self._pull_back()
 
     def positions(self) -> ndarray:
-        """Where this rank's points are, with no jumps at the seam. Not collective."""
-        return self.own["place"] + self.own["offset"][:, None] * [1, 0]
+        """Where this rank's points are, with no jumps at a seam. Not collective."""
+        return self.own["place"] + self.own["offset"]
 
     def cell_ids(self) -> ndarray:
         """The cells of this rank's points, by their numbers in the input. Not collective."""
@@ -78,29 +57,34 @@ class Swarm:
         return field(self.own["cell"], self.own["place"])
 
     def move(self, displacements: ndarray) -> None:
-        """Move this rank's points in straight lines, of any length, which slide along walls."""
-        patch = self._patch
-        mesh = (self._grid.corners, patch.neighbours, patch.walls, self._shifts)
-        self.own["path"] = displacements
+        """Move this rank's points by any distance. They slide along the walls that they meet."""
+        self.own["place"] += displacements
+        self.own["deflection"], self.own["retries"] = 0.0, self._retries
+        self.own["nearest"], self.own["idle"] = np.inf, 0
         while True:
-            _walk(*mesh, self.own)
-            leaving = self.own["cell"] >= patch.cells.owned
+            self._walk(self.own)
+            leaving = self.own["rank"] != self._comm.rank
             if not reduce(self._comm, leaving.any()):
                 return
-            travellers = self.own[leaving]
-            travellers["cell"] = patch.cells.global_index[travellers["cell"]]
-            self.own = np.concatenate([self.own[~leaving], self._send_to_owners(travellers)])
+            self.own = np.concatenate([self.own[~leaving], self._send(self.own[leaving])])
+
+    def move_to(self, positions: ndarray) -> None:
+        """Move this rank's points to new `positions`, as far as walls let them."""
+        self.move(positions - self.positions())
 
     def replace(self, ids: ndarray, cell_ids: ndarray, positions: ndarray) -> None:
         """Take other points, of which any rank may give any share."""
-        cells = Layout(self._comm, self._grid.cell_ids)
-        directory = cells.to_block(self._patch.cells.global_index[: self._patch.cells.owned])
+        grid, cells = self._grid, Layout(self._comm, self._grid.cell_ids)
+        indices = np.arange(len(grid.cell_ids))
+        directory = cells.to_block(np.column_stack([0 * indices + self._comm.rank, indices]))
         route = route_to_blocks(self._comm, cell_ids, cells.total)
-        global_cells = route.reply(directory.rows[route.send(cell_ids) - directory.first])
-        self.own = self._send_to_owners(_records(ids, global_cells, positions))
-        self._wrap()
-        weights = corner_weights(self._patch.corners[self.own["cell"]], self.own["place"])
-        if reduce(self._comm, (weights < -_STRAY).any()):
+        ranks, indices = route.reply(directory.rows[route.send(cell_ids) - directory.first]).T
+        points = self._records(ids, indices, positions)
+        points["rank"] = ranks
+        self.own = own = self._send(points)
+        own["offset"] = self._whole_periods(own["place"] - grid.corners[own["cell"]].mean(axis=1))
+        own["place"] -= own["offset"]
+        if reduce(self._comm, (self._pull_back() > _STRAY).any()):
             # The cells had other numbers when the points were saved, as in a refined mesh.
             self._place(self.gather(self.positions()))
 
@@ -110,54 +94,25 @@ class Swarm:
         whole[self.own["id"]] = values
         return reduce(self._comm, whole)
 
-    def _send_to_owners(self, points: ndarray) -> ndarray:
-        """Take points with global cell numbers; return those that arrive, with local ones."""
-        owners = np.searchsorted(self._starts, points["cell"], side="right") - 1
-        points["cell"] -= self._starts[owners]
-        as_bytes = points.view(np.uint8).reshape(-1, _POINT.itemsize)
-        return Route(self._comm, owners).send(as_bytes).ravel().view(_POINT)
+    def _records(self, ids: ndarray, cells: ndarray, places: ndarray) -> ndarray:
+        points = np.zeros(len(ids), self._type)
+        points["id"], points["cell"], points["place"] = ids, cells, places
+        points["rank"] = self._comm.rank
+        return points
 
-    def _wrap(self) -> None:
-        """Bring each place, by whole periods, to its cell."""
-        if period := self._grid.period:
-            x, own = self.own["place"][:, 0], self.own
-            middles = self._grid.corners[own["cell"], :, 0].mean(axis=1)
-            own["offset"] = period * np.round((x - middles) / period)
-            x -= own["offset"]
+    def _send(self, points: ndarray) -> ndarray:
+        """Send points to their ranks, and return those that arrive."""
+        as_bytes = points.view(np.uint8).reshape(-1, self._type.itemsize)
+        return Route(self._comm, points["rank"]).send(as_bytes).ravel().view(self._type)
 
+    def _whole_periods(self, distances: ndarray) -> ndarray:
+        """Round distances, (n, d), to whole periods, or to zero along an axis that has none."""
+        periods = np.array([period or 0.0 for period in self._grid.periods])
+        return periods * np.round(distances / np.where(periods, periods, 1))
 
-def _records(ids: ndarray, cells: ndarray, places: ndarray) -> ndarray:
-    points = np.zeros(len(ids), _POINT)
-    points["id"], points["cell"], points["place"] = ids, cells, places
-    return points
-
-
-@kernel
-def _walk(
-    corners: ndarray, neighbours: ndarray, walls: ndarray, shifts: ndarray, points: ndarray
-) -> None:
-    """Take each point to the end of its path, or into the first cell of another rank."""
-    owned, sides = corners.shape[:2]
-    for point in points:
-        cell, (x, z), (dx, dz) = point.cell, point.place, point.path
-        while cell < owned and (dx != 0 or dz != 0):
-            exit_side, part, exit_nx, exit_nz = -1, 1.0, 0.0, 0.0
-            for side in range(sides):
-                x0, z0 = corners[cell, side, 0], corners[cell, side, 1]
-                nx = corners[cell, (side + 1) % sides, 1] - z0
-                nz = x0 - corners[cell, (side + 1) % sides, 0]
-                approach, depth = dx * nx + dz * nz, (x0 - x) * nx + (z0 - z) * nz
-                if approach > _GRAZING * (nx * nx + nz * nz) and depth < part * approach:
-                    exit_side, part, exit_nx, exit_nz = side, max(depth, 0.0) / approach, nx, nz
-            x, z, dx, dz = x + part * dx, z + part * dz, (1 - part) * dx, (1 - part) * dz
-            if exit_side < 0:
-                break
-            if walls[cell, exit_side]:
-                along = (dz * exit_nx - dx * exit_nz) / (exit_nx * exit_nx + exit_nz * exit_nz)
-                dx, dz = -along * exit_nz, along * exit_nx
-            else:
-                x += shifts[cell, exit_side]
-                point.offset -= shifts[cell, exit_side]
-                cell = np.int64(neighbours[cell, exit_side])
-        point.cell = cell
-        point.place[0], point.place[1], point.path[0], point.path[1] = x, z, dx, dz
+    def _pull_back(self) -> ndarray:
+        """Find ξ of this rank's points, and return how far each lies outside its cell."""
+        maps = self._grid.maps
+        reference = maps.pull_back(self.own["cell"], self.own["place"])
+        self.own["reference"] = confined(reference, is_simplex(maps.cell_type))
+        return excess(maps.cell_type, reference)
