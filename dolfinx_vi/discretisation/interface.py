@@ -64,6 +64,48 @@ class ImplicitStep(ABC):
         """Drop any first guess that was kept from earlier steps."""
 
 
+class Range(NamedTuple):
+    """The least and the greatest value that a scalar may have, from a zero of the limiter's own."""
+
+    low: float
+    high: float
+
+    def joined(self, other: Range) -> Range:
+        """Return the narrowest range that holds both."""
+        return Range(min(self.low, other.low), max(self.high, other.high))
+
+
+type Ranges = dict[str, Range]
+
+
+class Limiter(ABC):
+    """Keeps the whole θ and each tracer in a range, and keeps their totals. Collective."""
+
+    @abstractmethod
+    def start(
+        self, name: str, scalar: ndarray, label: str, field: Field, convert: Conversion | None
+    ) -> tuple[ndarray, Range]:
+        """Return the scalar `name` brought into the range of a user's data, and that range.
+
+        `scalar` is what `Discretisation.interpolate` gave for the other three arguments.
+        """
+
+    @abstractmethod
+    def range_of(self, name: str, scalar: ndarray) -> Range:
+        """Return the range that a scalar of a state spans."""
+
+    @abstractmethod
+    def limit(
+        self, old: State, step: Step, ranges: Ranges, time: float, dt: float
+    ) -> tuple[State, Ranges, float]:
+        """Limit the `step` from `old` at `time`.
+
+        Returns:
+            The new state, the ranges as walls and sources have widened them, and this rank's part
+            of the energy that limiting added.
+        """
+
+
 class Discretisation(ABC):
     """A `Problem` on a `Grid`. Its methods are collective, unless they say otherwise.
 
@@ -78,6 +120,7 @@ class Discretisation(ABC):
         choices: What was chosen for it, as it is stored with results.
         range_advice: The part of its range by which a scalar may overshoot, and the remedy if more.
         frequency: The greatest buoyancy frequency N of the background.
+        limiter: What the model applies after each step, if anything.
     """
 
     degree: int
@@ -87,6 +130,7 @@ class Discretisation(ABC):
     ksp: PETSc.KSP
     choices: dict[str, object]
     range_advice: tuple[float, str]
+    limiter: Limiter | None = None
 
     def __init__(self, grid: Grid, problem: Problem) -> None:
         self.grid, self.problem = grid, problem
@@ -121,6 +165,10 @@ class Discretisation(ABC):
     @abstractmethod
     def own_values(self, scalar: ndarray) -> ndarray:
         """Return this rank's own nodal values of a scalar, in one dimension. Not collective."""
+
+    def sampled(self, name: str, state: State, time: float) -> ndarray:
+        """Return a field at enough points of own cells to show its extremes, as (..., points)."""
+        return self.cell_values(name, state, time).T
 
     @abstractmethod
     def cell_values(self, name: str, state: State, time: float) -> ndarray:

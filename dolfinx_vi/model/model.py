@@ -8,6 +8,7 @@ from typing import Any
 
 import dolfinx
 import numpy as np
+from mpi4py import MPI
 from petsc4py import PETSc
 
 from .. import checks
@@ -17,7 +18,7 @@ from ..discretisation.circumcentric.scheme import Circumcentric
 from ..discretisation.circumcentric.transport import Transport
 from ..discretisation.compatible.scheme import Compatible
 from ..discretisation.inputs import Field
-from ..discretisation.interface import Discretisation, Step
+from ..discretisation.interface import Conversion, Discretisation, Range, Step
 from ..mesh.grid import Grid
 from ..parallel import raising_together, reduce
 from ..physics.lagrangians import Lagrangian, recognise_boussinesq
@@ -26,6 +27,7 @@ from ..physics.state import CROSS, FLUX, THETA, State
 from ..physics.terms import Term
 from ..solvers import petsc
 from ..solvers.options import checked_options
+from .bounds import Bounds
 from .points import LocatedPoints
 from .ranges import Ranges
 
@@ -44,7 +46,8 @@ class Model(ABC):
         scheme: At degree 0, "balanced" or the paper's "centred".
         transport: At degree 0, "filtered", "upwind" for sharp fronts, "centred", or a subclass
             of `Transport`; by default the first, and "centred" in the paper's scheme. Higher
-            degrees have "upwind".
+            degrees have "upwind", and "bounded", which keeps θ and each tracer in the range of
+            their start, walls and sources.
         terms: Extra physics, such as `Viscosity` or `Rotation`.
         tracers: Names of passive tracers.
         petsc_options: For the pressure KSP, without its prefix `vi_pressure_`.
@@ -102,6 +105,8 @@ class Model(ABC):
         self.state = discretisation.state_of_rest()  # Its arrays are replaced, never written to.
         self.edits = 0  # How often the state was replaced by other means than a step
         self.ranges = Ranges(discretisation)
+        limiter = discretisation.limiter
+        self._bounds = Bounds(discretisation, limiter) if limiter else None
         self._time, self._energy_offset, self._work = 0.0, 0.0, np.zeros(len(terms))
         self._functions: dict[str, dolfinx.fem.Function] = {}
 
@@ -132,12 +137,13 @@ class Model(ABC):
             tracers: Fields by the names that the model was given.
         """
         changes: State = {}
+        ranges: dict[str, Range] = {}
         thermal = {"theta": theta, "theta_perturbation": theta_perturbation, "buoyancy": buoyancy}
         for name, field in thermal.items():
             if field is not None:
                 if THETA in changes:
                     raise ValueError(f"Give only one of {', '.join(thermal)}.")
-                changes[THETA] = self._perturbation(name, field)
+                changes[THETA] = self._perturbation(name, field, ranges)
         if cross_velocity is not None and CROSS not in self.field_names:
             raise ValueError(
                 "cross_velocity needs a model with terms=[Rotation(f)]."
@@ -147,14 +153,30 @@ class Model(ABC):
         for name, field in (tracers or {}).items():
             if name not in self._problem.tracers:
                 raise ValueError(f"There is no tracer {name!r}. Give the model tracers=[{name!r}].")
-            changes[name] = self.discretisation.interpolate(name, field)
+            changes[name] = self._scalar(name, name, field, None, ranges)
         state = self.discretisation.with_fields(self.state, changes, velocity, cross_velocity)
         self.ranges.check(now=True)
         if THETA in changes:
             self._energy_offset = 0.0
+        if self._bounds:
+            self._bounds.ranges |= ranges
         self._replace(state, changes)
 
-    def _perturbation(self, name: str, field: Field) -> np.ndarray:
+    def _scalar(
+        self,
+        name: str,
+        label: str,
+        field: Field,
+        convert: Conversion | None,
+        ranges: dict[str, Range],
+    ) -> np.ndarray:
+        """A user's `field` as the state's scalar `name`. A limiter's range goes into `ranges`."""
+        values = self.discretisation.interpolate(label, field, convert)
+        if limiter := self.discretisation.limiter:
+            values, ranges[name] = limiter.start(name, values, label, field, convert)
+        return values
+
+    def _perturbation(self, name: str, field: Field, ranges: dict[str, Range]) -> np.ndarray:
         rest, theta0 = self.discretisation.rest, self._problem.lagrangian.theta0
         if name not in self.field_names:
             raise ValueError(f"Only the Boussinesq model has {name}. Set theta instead.")
@@ -165,7 +187,7 @@ class Model(ABC):
             return values - rest
 
         whole = name != "theta_perturbation"
-        values = self.discretisation.interpolate(name, field, departure if whole else None)
+        values = self._scalar(THETA, name, field, departure if whole else None, ranges)
         with raising_together(self.grid.comm):
             if not theta0 and (rest + values <= 0).any():
                 raise ValueError(
@@ -250,6 +272,20 @@ class Model(ABC):
         located = LocatedPoints(self.grid, points)
         return located.gather(self.discretisation.interpolant(name, self.state, self.time))
 
+    def extremes(self, name: str) -> np.ndarray:
+        """Return a field's least and greatest value, or a row of them for each component.
+
+        They are taken at the points where transport="bounded" holds, with or without it, and at
+        degree 0 in the cells.
+
+        Example:
+            >>> least_w, greatest_w = vi.Anelastic(grid, background).extremes("velocity")[-1]
+        """
+        checks.one_of("name", name, self.field_names)
+        values = self.discretisation.sampled(name, self.state, self.time)
+        ends = np.stack([(sign * values).max(axis=-1, initial=-np.inf) for sign in (-1, 1)], -1)
+        return reduce(self.grid.comm, ends, MPI.MAX) * (-1, 1)
+
     def units(self, name: str) -> str:
         """Return the unit of a field, if the model was set up in SI units."""
         return self._units[checks.one_of("name", name, self.field_names)]
@@ -284,8 +320,7 @@ class Model(ABC):
         """
         divergence, _ = self.discretisation.divergence_and_courant_rate(self.state)
         figures = self._totals() | {"divergence": divergence}
-        if self._problem.terms:
-            work = self._total_work()
+        if work := self._total_work():
             figures |= {"work": sum(work.values()), **work}
         return figures
 
@@ -298,15 +333,20 @@ class Model(ABC):
 
     def accept(self, step: Step, dt: float) -> None:
         """Take the result of a step. For steppers."""
+        if self._bounds:
+            step = self._bounds.limited(self.state, step, self._time, dt)
         self.state, self._time = step.state, self._time + dt
         self._work += step.work
         self._energy_offset += step.energy_shift
-        self.ranges.record(self._time, step, dt)
+        if not self._bounds:
+            self.ranges.record(self._time, step, dt)
         self._fill(self._functions)
 
     def export_state(self) -> tuple[dict[str, np.ndarray], dict[str, float]]:
         """Return the state by own cell, and global numbers such as the work. For checkpoints."""
         arrays, scalars = self.discretisation.export_state(self.state)
+        if self._bounds:
+            scalars = scalars | self._bounds.export_ranges()
         return arrays, scalars | {"energy_offset": self._energy_offset} | self._total_work()
 
     def import_state(self, arrays: dict[str, np.ndarray], scalars: dict[str, float]) -> None:
@@ -314,6 +354,8 @@ class Model(ABC):
         state = self.discretisation.import_state(arrays, scalars)
         work = [scalars.get(f"work_{name}", 0.0) for name in self._problem.term_names]
         saved_work = sum(value for name, value in scalars.items() if name.startswith("work_"))
+        if self._bounds:
+            saved_work -= self._bounds.restore(state, scalars)
         # What a term that is now gone had added stays out of the budget, so that it still closes.
         self._energy_offset = scalars["energy_offset"] - (saved_work - sum(work))
         self._work[:] = work if self.grid.comm.rank == 0 else np.zeros(len(work))
@@ -337,7 +379,8 @@ class Model(ABC):
 
     def _total_work(self) -> dict[str, float]:
         totals = zip(self._problem.term_names, reduce(self.grid.comm, self._work), strict=True)
-        return {f"work_{name}": float(work) for name, work in totals}
+        of_limiter = self._bounds.work() if self._bounds else {}
+        return {f"work_{name}": float(work) for name, work in totals} | of_limiter
 
     def __repr__(self) -> str:
         chosen = self.settings()

@@ -16,7 +16,8 @@ _INTERVAL = 16
 _NOISE = 1e-7
 _SPURIOUS_SOURCE = (
     "Diffusion acts on θ′ alone, so it is a source of θ where a curved background is displaced. "
-    "To let a pycnocline or an inversion diffuse, give it through set() on a neutral background."
+    "To let a pycnocline or an inversion diffuse, give it through set() on a neutral background. "
+    "At degree 1 and up, transport='bounded' keeps the range either way."
 )
 
 

@@ -40,13 +40,13 @@ _OVERSHOOT = ""
 _UNLIMITED = (
     0.1,
     "The mesh does not resolve a front. Use transport='upwind', more Diffusion, smaller cells, or "
-    "degree=3 on a grid from box.",
+    "degree=3 with transport='bounded'.",
 )
 _LIMITED = (
     0.05,
     "The limiter needs model.courant(dt) below 1, and triangles that are not much wider than "
     "high. Use a smaller dt, or rectangles or less flat triangles. "
-    "Degree 1 and up suits cells of any shape.",
+    "Degree 1 and up with transport='bounded' keeps the range on cells of any shape.",
 )
 
 
@@ -75,6 +75,11 @@ class Circumcentric(Discretisation):
         super().__init__(grid, problem)
         kind = SCHEMES[checks.one_of("scheme", scheme, SCHEMES)]
         transport = transport or kind.default_transport
+        if transport == "bounded":
+            raise ValueError(
+                "Degree 0 has no transport='bounded'. Give the model degree=1 or more, or use "
+                "transport='upwind', which stays near the range."
+            )
         if not (isinstance(transport, type) and issubclass(transport, Transport)):
             transport = TRANSPORTS[checks.one_of("transport", transport, TRANSPORTS)]
         if any(isinstance(term, GridDissipation) for term in problem.terms):

@@ -38,7 +38,7 @@ class Fields:
 
         match name:
             case "velocity" | "cross_velocity":
-                return lambda places: self._velocity(name, state[FLUX], places)
+                return lambda places: self.velocity(name, state[FLUX], places)
             case "theta" | "buoyancy":
                 departure, rest = polynomial(state[THETA]), problem.background.theta
                 return lambda at: problem.thermal_field(name, rest(at.heights), departure(at))
@@ -50,7 +50,8 @@ class Fields:
                 return lambda places: unit * spaces.weight(places.heights) * potential(places)
         return polynomial(state[THETA if name == "theta_perturbation" else name])
 
-    def _velocity(self, name: str, flux: ndarray, places: Places) -> ndarray:
+    def velocity(self, name: str, flux: ndarray, places: Places) -> ndarray:
+        """Return the "velocity" or the "cross_velocity" of a flux. Not collective."""
         spaces, jacobians = self._spaces, places.jacobians()
         pairs = zip(spaces.flux_bases, spaces.flux.parts, strict=True)
         reference = np.array([places.polynomial(basis, flux[part]) for basis, part in pairs])

@@ -35,21 +35,21 @@ class Scattered:
     """One reference point (n, d) in each of `cells` (n,). Values there are (..., n)."""
 
     def __init__(self, maps: CellMaps, cells: ndarray, points: ndarray) -> None:
-        self._maps, self._cells, self._points = maps, cells, points
+        self._maps, self._cells, self.points = maps, cells, points
 
     def polynomial(self, basis: Basis, coefficients: ndarray) -> ndarray:
         """Return the field with these coefficients, (..., basis function, cells)."""
         chosen = coefficients.take(self._cells, axis=-1)
-        return np.einsum("nb,...bn->...n", basis.tabulate(self._points), chosen)
+        return np.einsum("nb,...bn->...n", basis.tabulate(self.points), chosen)
 
     @cached_property
     def heights(self) -> ndarray:
         """z."""
-        return self._maps.positions_in(self._cells, self._points)[-1]
+        return self._maps.positions_in(self._cells, self.points)[-1]
 
     def jacobians(self) -> ndarray:
         """Return ∂x/∂ξ."""
-        return self._maps.jacobians_in(self._cells, self._points)
+        return self._maps.jacobians_in(self._cells, self.points)
 
 
 type Places = InEveryCell | Scattered

@@ -21,6 +21,7 @@ from ...solvers.petsc import Options
 from ..inputs import Field, evaluate_field
 from ..interface import RK4_REACH, Conversion, Interpolant, MethodOfLines, Rates
 from . import limits
+from .bounded import Lattice, ScalingLimiter
 from .equations import Equations
 from .fields import Evaluator, Fields
 from .places import InEveryCell, Scattered
@@ -30,7 +31,10 @@ from .spaces import Spaces
 from .terms import discretise
 
 # Polynomials ring at a front, and their nodes may miss a smooth peak by a tenth.
-_RANGE_ADVICE = (0.15, "The cells do not resolve a front. Use more Diffusion or smaller cells.")
+_RANGE_ADVICE = (
+    0.15,
+    "The cells do not resolve a front. Use transport='bounded', more Diffusion or smaller cells.",
+)
 
 
 class Compatible(MethodOfLines):
@@ -51,10 +55,10 @@ class Compatible(MethodOfLines):
             raise ValueError(
                 f"degree must be at most {highest} in {grid.dimension}D, not {degree}."
             )
-        if transport not in (None, "upwind"):
+        if transport not in (None, "upwind", "bounded"):
             raise ValueError(
-                f"At degree {degree} transport must be 'upwind', not {transport!r}. The others "
-                "are for degree=0."
+                f"At degree {degree} transport must be 'upwind' or 'bounded', not {transport!r}. "
+                "The others are for degree=0."
             )
         limits.refuse_if_too_large(grid, reference_cell(grid.maps.cell_type, degree))
         weight = as_profile("weight", problem.lagrangian.weight)
@@ -74,6 +78,9 @@ class Compatible(MethodOfLines):
         self.output_order = max(degree + 1, grid.maps.degree)
         self.ksp, self.range_advice = self.equations.projection.ksp, _RANGE_ADVICE
         self.choices = {"scheme": "compatible", "degree": degree, "transport": "upwind"}
+        if transport == "bounded":
+            self.choices["transport"] = transport
+            self.limiter = ScalingLimiter(self.equations, self.fields, problem, self._lattice)
         self.has_quadratic_energy = not problem.lagrangian.variable_inertia
         rest = problem.background.theta(spaces.heights)
         self._rest_mass = float((spaces.measures * rest).sum())
@@ -188,6 +195,15 @@ class Compatible(MethodOfLines):
 
     def cell_values(self, name: str, state: State, time: float) -> ndarray:
         return np.ascontiguousarray(self.evaluator(name, state, time)(self._centres).T)
+
+    def sampled(self, name: str, state: State, time: float) -> ndarray:
+        field = self.evaluator(name, state, time)
+        shared = field(InEveryCell(self.grid.maps, self._lattice.shared))
+        return np.concatenate([*np.moveaxis(shared, -2, 0), field(self._centres)], axis=-1)
+
+    @cached_property
+    def _lattice(self) -> Lattice:
+        return Lattice(self.spaces, self._centres.points)
 
     @cached_property
     def _centres(self) -> Scattered:
