@@ -1,4 +1,4 @@
-"""The `dolfinx-vi` command: figures of results, mesh reports and a check of the installation."""
+"""The `dolfinx-vi` command: examples, figures, mesh reports and a check of the installation."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from . import plots
+from . import examples, plots
 from .files import user_path
 from .io.checkpoint.contents import package_versions
 from .mesh.cells import cross, place, side_vectors
@@ -55,7 +55,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="dolfinx-vi", description=__doc__)
-    commands = parser.add_subparsers(required=True, metavar="{plot,mesh,info}")
+    commands = parser.add_subparsers(required=True, metavar="{example,plot,mesh,info}")
+    example = commands.add_parser("example", help="list the demos, or copy one into this folder")
+    example.add_argument("name", nargs="?", help="the demo to copy, with its data")
+    example.set_defaults(command=_example)
+
     plot = commands.add_parser("plot", help="draw a figure from an output folder")
     plot.add_argument("results", type=user_path, help="an output folder, or one file of results")
     plot.set_defaults(command=_plot_all)
@@ -98,6 +102,15 @@ def _parser() -> argparse.ArgumentParser:
         each.add_argument("--z-range", help="likewise", **pair)
     commands.add_parser("info", help="list versions, and try mpirun").set_defaults(command=_info)
     return parser
+
+
+def _example(name: str | None) -> None:
+    if name is None:
+        _print_table(examples.descriptions())
+        print("Copy one into this folder with: dolfinx-vi example NAME")
+        return
+    copies = examples.copy(name.removesuffix(".py"), Path())
+    print(f"Copied {', '.join(map(str, copies))}. Try it with: python {copies[0]} --quick")
 
 
 def _plot_all(results: Path) -> None:

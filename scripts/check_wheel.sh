@@ -9,7 +9,7 @@ python=$checkout/.venv/bin/python
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
-# check NAME REQUIREMENT
+# check NAME REQUIREMENT DEMO
 check() (
     say "Checking the package as installed from $1"
     pip_install .venv --no-deps --no-index --no-build-isolation --target "$scratch/$1" "$2"
@@ -17,11 +17,13 @@ check() (
     export PYTHONPATH=$scratch/$1 PATH=$checkout/.venv/bin:$PATH
     "$python" -P "$checkout/scripts/check_installed.py" "$PYTHONPATH"
     "$PYTHONPATH/bin/dolfinx-vi" info
+    "$PYTHONPATH/bin/dolfinx-vi" example "$3"
+    "$python" "$3.py" --quick
 )
 
 # The wheel is built from the source archive, which checks that too.
 "$python" -m build --quiet --no-isolation --outdir "$scratch/dist"
-check wheel "$scratch"/dist/*.whl
-check git "git+$("$python" -c 'import pathlib; print(pathlib.Path.cwd().as_uri())')"
+check wheel "$scratch"/dist/*.whl density_current
+check git "git+$("$python" -c 'import pathlib; print(pathlib.Path.cwd().as_uri())')" ridge
 mkdir -p dist
 cp "$scratch"/dist/* dist/
