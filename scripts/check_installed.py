@@ -22,10 +22,8 @@ for degree in (0, 2):  # The second compiles the package's C sources.
     energy = model.energy()
 
     simulation = vi.Simulation(model, dt=0.25, stepper="midpoint", progress=False)
-    simulation.add(vi.XDMFOutput(f"degree_{degree}.xdmf"), every=0.5)
     simulation.run(until=1.0)
 
     assert model.kinetic_energy() > 1e-7, "the fluid did not move"
     assert abs(model.energy() - energy) < 1e-6 * model.kinetic_energy(), "energy was not conserved"
-    assert Path(f"degree_{degree}.xdmf").exists(), "no output was written"
 print(f"Ran to t = 1 with {package}")

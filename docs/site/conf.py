@@ -25,13 +25,12 @@ myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_dmath_allow_digits = myst_dmath_allow_space = False  # "$5 and $6" is no equation.
 myst_heading_anchors = 4
-smartquotes = False  # It would make a dash of the -- before a flag.
 highlight_language = "none"
 
 default_role = "py:obj"  # `Name` in a docstring is code, and a link if the name is public.
 add_module_names = False
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
+autodoc_default_options = {"show-inheritance": True}
 autodoc_typehints = "none"  # The docstrings say more, and the signatures stay short.
 autoclass_content = "both"
 napoleon_use_ivar = True
