@@ -76,6 +76,7 @@ class Equations:
             geopotential_slopes=stratification.geopotential_slopes,
             stiffness=stratification.stiffness,
         )
+        stratification.release()
         self.kernels = IdealKernels(spaces, medium)
         self.projection = Projection(spaces, self.rest_inertia, self.kernels.momentum, options)
 

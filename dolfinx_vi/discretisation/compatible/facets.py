@@ -47,7 +47,7 @@ class Facets:
         self._halo = Halo(comm, own_keys, keys[order], ranks[self.shared][order])
         self._arrival = np.argsort(order)
         partners[self.shared] = self.shared
-        self._partners = partners
+        self._partners = partners.astype(np.int32)
 
     def across(self, values: ndarray) -> ndarray:
         """Return the other side's `values`, (..., facet points, cells). Collective."""

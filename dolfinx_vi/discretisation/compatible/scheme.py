@@ -142,11 +142,12 @@ class Compatible(MethodOfLines):
 
     def scales(self, dt: float) -> State:
         spaces, inertia = self.spaces, self.equations.rest_inertia
-        flux = np.sqrt(self.equations.projection.masses)
+        flux = np.sqrt(self.equations.projection.masses())
         speed = np.sqrt((spaces.measures * inertia).sum(axis=0) / len(self.rest)) + 0 * self.rest
         # Buoyancy counts for the speed that it can cause: in 1/N, or else in a few steps.
         duration = 1 / (self.frequency + 1 / (4 * dt))
         theta = speed * self.problem.buoyancy_per_kelvin(self.rest) * duration
+        spaces.release()  # A stepper asks for this last before it runs.
         return {FLUX: flux, THETA: theta, **dict.fromkeys(self.problem.tracers, speed)}
 
     def fastest_rate(self, state: State) -> float:

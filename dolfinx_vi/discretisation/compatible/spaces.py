@@ -16,6 +16,9 @@ from .kronecker import BlockDiagonal
 from .masses import DenseMass, LumpedMass
 from .reference import reference_cell
 
+# Quadrature points on a rank.
+_WORTH_FREEING = 200_000
+
 
 class Spaces:
     """DG_k for scalars and RT_k for the weighted flux m = σu, on a rank's own cells. Collective.
@@ -38,10 +41,6 @@ class Spaces:
         components: The number of components of the velocity.
         across: Which of them is v, if one is.
         scalar, flux: From coefficients to values at the quadrature points.
-        heights: z at those points, (points, cells), like the next three.
-        jacobians: J, (component, component, points, cells).
-        dilutions: 1/(σ |det J|).
-        measures: σ dx: the weights of a quadrature for ∫ σ f dx.
         mass: W = ∫ σ φᵢ φⱼ dx, for the basis φ of DG_k.
         library, bound: The compiled kernels, and these spaces as they take them.
     """
@@ -52,6 +51,7 @@ class Spaces:
         self.grid, self.comm, self.maps, self.weight = grid, grid.comm, grid.maps, weight
         self.reference = reference = reference_cell(grid.maps.cell_type, degree)
         self.facets = Facets(grid.comm, reference, grid.sides)
+        self._cross = cross
         self.cells = len(grid.maps.corners)
         self.axes = tuple(range(reference.dimension))
         self.components = reference.dimension + cross
@@ -62,12 +62,6 @@ class Spaces:
         self.flux = BlockDiagonal([reference.at_points(basis) for basis in self.flux_bases])
         self.constrained = slice(self.flux.parts[reference.dimension - 1].stop)
 
-        self.heights = self.heights_at(reference.points)
-        jacobians = self.maps.jacobians(reference.points)
-        self.jacobians = one_row_if_alike(with_unit_width(jacobians) if cross else jacobians)
-        volumes = np.abs(determinants(self.jacobians))
-        self.dilutions = one_row_if_alike(1 / (weight(self.heights) * volumes))
-        self.measures = reference.weights / self.dilutions
         self.mass = (DenseMass if reference.is_simplex else LumpedMass)(reference, self.measures)
 
         tables = reference.factor_tables()
@@ -86,6 +80,40 @@ class Spaces:
             **tables,
         )
 
+    @cached_property
+    def heights(self) -> ndarray:
+        """z at the quadrature points, (points, cells), like the next three."""
+        return self.heights_at(self.reference.points)
+
+    @cached_property
+    def jacobians(self) -> ndarray:
+        """J, (component, component, points, cells)."""
+        reference = self.reference
+        at_corners = one_row_if_alike(self.maps.jacobians(reference.vertices))
+        affine = self.maps.degree == 1 and at_corners.strides[-2] == 0
+        values = at_corners[..., :1, :] if affine else self.maps.jacobians(reference.points)
+        values = with_unit_width(values) if self._cross else values
+        shape = (*values.shape[:2], len(reference.points), self.cells)
+        return np.broadcast_to(values, shape) if affine else values
+
+    @cached_property
+    def dilutions(self) -> ndarray:
+        """1/(σ |det J|)."""
+        jacobians = self.jacobians
+        volumes = determinants(jacobians[..., :1, :] if jacobians.strides[-2] == 0 else jacobians)
+        return one_row_if_alike(1 / (self.weight(self.heights) * np.abs(volumes)))
+
+    @cached_property
+    def measures(self) -> ndarray:
+        """σ dx: the weights of a quadrature for ∫ σ f dx."""
+        return self.reference.weights / self.dilutions
+
+    def release(self) -> None:
+        """Free those four, if large, until they are next asked for. The kernels have copies."""
+        if len(self.reference.points) * self.cells > _WORTH_FREEING:
+            for name in ("heights", "jacobians", "dilutions", "measures"):
+                vars(self).pop(name, None)
+
     def heights_at(self, points: ndarray) -> ndarray:
         """Return z at reference points (p, d) of every cell, (p, cells)."""
         return self.maps.positions(points)[-1].copy()
@@ -98,7 +126,7 @@ class Spaces:
 
     def velocity(self, flux: ndarray) -> ndarray:
         """Return a flux's u at the quadrature points, (component, points, cells)."""
-        velocity = np.empty((self.components, *self.measures.shape))
+        velocity = np.empty((self.components, len(self.reference.points), self.cells))
         call(self.library.velocity_at_points, self.bound, flux, velocity)
         return velocity
 

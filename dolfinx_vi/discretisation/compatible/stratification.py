@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from mpi4py import MPI
 from numpy import ndarray
@@ -31,8 +33,7 @@ class Stratification:
     Attributes:
         rest: θ̄ at the nodes, (values, cells).
         geopotential: Z there, less its mean.
-        geopotential_slopes: ∂Z/∂ξ at the quadrature points.
-        stiffness: σ (dq̄/dZ) dx there, the weights of N.
+        stiffness: σ (dq̄/dZ) dx at the quadrature points, the weights of N, until `release`.
         frequency: The greatest |N| that the cells see.
     """
 
@@ -45,7 +46,6 @@ class Stratification:
         self.geopotential = reference.continuous.tabulate(reference.scalar.nodes) @ joined
         moment, mass = reduce(spaces.comm, [np.vdot(masses, self.geopotential), masses.sum()])
         self.geopotential -= moment / mass
-        self.geopotential_slopes = spaces.slopes(spaces.scalar(self.geopotential))
         self._weighted_geopotential = spaces.mass.times(self.geopotential)
         spread = np.vdot(self._weighted_geopotential, self.geopotential)
         self._spread = float(reduce(spaces.comm, spread))
@@ -62,6 +62,15 @@ class Stratification:
         self.stiffness = spaces.measures * gradient / np.where(gravity == 0, np.inf, gravity)
         squared = np.abs(gradient * gravity / lagrangian.inertia(theta))
         self.frequency = float(reduce(spaces.comm, squared.max(initial=0), MPI.MAX)) ** 0.5
+
+    @cached_property
+    def geopotential_slopes(self) -> ndarray:
+        """∂Z/∂ξ at the quadrature points."""
+        return self._spaces.slopes(self._spaces.scalar(self.geopotential))
+
+    def release(self) -> None:
+        """Free the arrays that the kernels have copied."""
+        del self.stiffness, self.geopotential_slopes
 
     def buoyant(self, perturbation: ndarray) -> ndarray:
         """Return q′ for θ′, at the nodes."""

@@ -10,16 +10,18 @@ from numpy import ndarray
 
 # Cells that a kernel works on together: one vector of the widest processors.
 LANES = 8
+# Values of one cell that differ by less than this part of its largest differ by round-off.
+_ALIKE = 1e-12
 
 
 class Array(ctypes.Structure):
-    """A copy, by batches, of an array (..., rows, cells). `np.broadcast_to` may repeat its rows."""
+    """See `cell.h`. It is made from an array (..., rows, cells)."""
 
     _fields_ = (
         ("data", ctypes.c_void_p),
-        ("batch_step", ctypes.c_ssize_t),
-        ("component_step", ctypes.c_ssize_t),
-        ("row_step", ctypes.c_ssize_t),
+        ("places", ctypes.c_void_p),
+        ("rows", ctypes.c_ssize_t),
+        ("distinct", ctypes.c_ssize_t),
     )
 
 
@@ -37,25 +39,44 @@ class Bound(ctypes.Structure):
                 self._arrays.append(np.ascontiguousarray(value))
                 setattr(self, name, self._arrays[-1].ctypes.data)
                 continue
-            repeats = value.strides[-2] == 0
-            self._arrays.append(array := _by_batches(value[..., :1, :] if repeats else value))
-            _, components, rows, _ = array.shape
-            setattr(self, name, Array(array.ctypes.data, components * rows, rows, not repeats))
+            distinct, places = _distinct_rows(value)
+            self._arrays += [batches := _by_batches(distinct), places]
+            addresses = (batches.ctypes.data, places.ctypes.data)
+            setattr(self, name, Array(*addresses, value.shape[-2], len(distinct)))
+
+
+def _distinct_rows(values: ndarray) -> tuple[ndarray, ndarray]:
+    """The rows of `values`, (..., rows, cells), that differ, and which of them each row is.
+
+    In a box most vary with height alone, or not at all. They then take little time to fetch.
+    """
+    given = values[..., :1, :] if values.strides[-2] == 0 else values
+    rows = given.reshape(math.prod(given.shape[:-1]), given.shape[-1])
+    sizes = np.maximum(rows.max(axis=0), -rows.min(axis=0)) + 1e-300
+    # Rows that are alike have alike sums with any weights, and so sort next to each other.
+    sums = rows @ ((2 + np.sin(np.arange(len(sizes)))) / sizes) / max(3 * len(sizes), 1)
+    order = np.argsort(sums)
+    starts = np.diff(sums[order], prepend=-np.inf) > _ALIKE
+    twins = np.empty_like(order)
+    twins[order] = order[starts][np.cumsum(starts) - 1]
+    differences = rows[twins]
+    differences -= rows
+    unlike = (np.abs(differences, out=differences) > _ALIKE * sizes).any(axis=1)
+    kept, places = np.unique(np.where(unlike, np.arange(len(rows)), twins), return_inverse=True)
+    places = np.broadcast_to(places.reshape(given.shape[:-1]), values.shape[:-1])
+    return rows[kept], np.ascontiguousarray(places, dtype=np.int32)
 
 
 def _by_batches(values: ndarray) -> ndarray:
-    """Rearrange (..., row, cell) as (batch, component, row, lane), on whole cache lines."""
-    *leading, rows, cells = values.shape
-    (full, left), components = divmod(cells, LANES), math.prod(leading)
-    shape = (full + (left > 0), components, rows, LANES)
+    """Rearrange (row, cell) as (batch, row, lane), on whole cache lines."""
+    rows, (full, left) = len(values), divmod(values.shape[1], LANES)
+    shape = (full + (left > 0), rows, LANES)
     room = np.empty(math.prod(shape) + LANES)
     batches = room[-room.ctypes.data // room.itemsize % LANES :][: math.prod(shape)].reshape(shape)
-    values = values.reshape(components, rows, cells)
-    whole = values[..., : full * LANES].reshape(components, rows, full, LANES)
-    batches[:full] = whole.transpose(2, 0, 1, 3)
+    batches[:full] = values[:, : full * LANES].reshape(rows, full, LANES).swapaxes(0, 1)
     if left:
-        batches[full] = values[..., full * LANES, None]
-        batches[full, ..., :left] = values[..., full * LANES :]
+        batches[full] = values[:, full * LANES, None]
+        batches[full, :, :left] = values[:, full * LANES :]
     return batches
 
 
@@ -92,12 +113,9 @@ def _as_c(argument: Bound | ndarray | int | None) -> object:
 
 
 def one_row_if_alike(values: ndarray) -> ndarray:
-    """Return `values`, (..., points, cells), as a view of one row if no cell's points differ.
-
-    The geometry of straight cells then takes no memory, and no time to fetch.
-    """
+    """Return `values`, (..., points, cells), as a view of one row if no cell's points differ."""
     first = values[..., :1, :]
     size = np.abs(first).max(axis=tuple(range(values.ndim - 1)))
-    spread = np.ptp(values, axis=-2).reshape(int(np.prod(values.shape[:-2])), values.shape[-1])
+    spread = np.ptp(values, axis=-2).reshape(math.prod(values.shape[:-2]), values.shape[-1])
     alike = (spread <= 64 * np.finfo(float).eps * size).all()
     return np.broadcast_to(first.copy(), values.shape) if alike else values

@@ -34,9 +34,9 @@ typedef double real __attribute__((vector_size(8 * LANES)));
 typedef double unaligned __attribute__((vector_size(8 * LANES), aligned(8)));
 static const real zero = {0};
 
-/* Values that do not change, kept as (batch, component, row, lane) so that a batch's lie together.
- * `Bound` makes one from a NumPy array (component, row, cell). A step of 0 repeats one row. */
-typedef struct { const unaligned *data; ptrdiff_t batch_step, component_step, row_step; } Array;
+/* A copy of a NumPy array (component, row, cell) that does not change; `Bound` makes it. Rows that
+ * are alike are kept once, as (batch, distinct row, lane), and `places` tells where each is. */
+typedef struct { const unaligned *data; const int32_t *places; ptrdiff_t rows, distinct; } Array;
 
 /* The tables of `ReferenceCell` and the arrays of `Spaces`, which define them. */
 typedef struct {
@@ -56,8 +56,8 @@ typedef struct { ptrdiff_t first, cells; bool full; } Batch;
 /* Reading and writing arrays */
 
 INLINE real at(Batch batch, Array array, int component, int row) {
-    const unaligned *own = array.data + (size_t)batch.first / LANES * array.batch_step;
-    return own[component * array.component_step + row * array.row_step];
+    const unaligned *own = array.data + (size_t)batch.first / LANES * array.distinct;
+    return own[array.places[component * array.rows + row]];
 }
 
 /* Rows of a NumPy array (row, cell) lie far apart, so those of later batches are asked for early. */

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
+from mpi4py import MPI
 from numpy import ndarray
 from petsc4py import PETSc
 from scipy.linalg.blas import daxpy
@@ -27,6 +27,8 @@ _ROUND_OFF = 1e-14
 _SOLVE_NOISE = 1e-10
 # Steps are about M̃/M, and so seldom longer than this.
 _LONG_STEP = 3.0
+# One solve then gains about as much as an iteration of an implicit step does.
+_SMALL_CHANGE = 0.1
 _MOST_ITERATIONS = 500
 # By dimension, the most values along one axis for which a box's dense modes pay.
 _LONGEST_AXIS = {2: 600, 3: 3000}
@@ -57,14 +59,15 @@ class Projection:
         momentum: Callable[[ndarray, ndarray | None], ndarray],
         options: petsc.Options,
     ) -> None:
-        self._spaces, self._rest_inertia, self._momentum = spaces, inertia, momentum
+        self._spaces, self._momentum, self._least_inertia = spaces, momentum, inertia.min(axis=0)
+        measures = spaces.reference.weights * inertia * spaces.dilutions
+        self._component_masses = np.einsum("iapc,iapc,pc->ac", *[spaces.jacobians] * 2, measures)
         kind = SeparableProjection if _separates(spaces, options) else HybridProjection
         self._simpler = kind(spaces, inertia, options)
         self.ksp: PETSc.KSP = self._simpler.solver.ksp
         self.solves = 0
         self._cross_mass = None
         if spaces.components > len(spaces.axes):
-            measures = spaces.reference.weights * inertia * spaces.dilutions
             self._cross_mass = DenseMass(spaces.reference, measures)
 
         noise = np.random.default_rng(0).random((spaces.flux.columns, spaces.cells))
@@ -86,7 +89,7 @@ class Projection:
             force: f.
             buoyant: The q′ that sets the inertia, if that is not the inertia of rest.
             guess: A divergence-free flux to start from.
-            gain: If given, the guess's error is to fall by this factor, however small it is.
+            gain: If given, the guess's error is to fall by about this factor, however small it is.
         """
         if self._exact_at_rest and buoyant is None:
             return self.approximately(force)
@@ -95,16 +98,15 @@ class Projection:
             return self._iterate(force, np.zeros_like(force), residual, buoyant, gain)
         unbalanced = self._momentum(guess, buoyant)
         residual = self.approximately(np.subtract(force, unbalanced, out=unbalanced))
+        del unbalanced
+        if gain and self._is_nearly_exact(buoyant):
+            return np.add(guess, residual, out=residual)
         return self._iterate(force, guess.copy(), residual, buoyant, gain)
 
-    @cached_property
     def masses(self) -> ndarray:
-        """M's diagonal at rest, as its mean for each component in each cell. Not collective."""
-        spaces = self._spaces
-        weights = spaces.reference.weights * self._rest_inertia * spaces.dilutions
-        totals = np.einsum("iapc,iapc,pc->ac", spaces.jacobians, spaces.jacobians, weights)
-        sizes = np.array([basis.size for basis in spaces.flux_bases])
-        return np.repeat(totals / sizes[:, None], sizes, axis=0)
+        """Return M's diagonal at rest, as its mean for each cell's components. Not collective."""
+        sizes = np.array([basis.size for basis in self._spaces.flux_bases])
+        return np.repeat(self._component_masses / sizes[:, None], sizes, axis=0)
 
     def thoroughly(self, force: ndarray) -> ndarray:
         """Return `a` for the inertia of rest, to round-off."""
@@ -161,6 +163,7 @@ class Projection:
                 return solution + residual
             step = energy / answer
             solution, residual = _add(solution, step, direction), _add(residual, -step, response)
+            del response
             before, (error,) = error, self._dots((residual, residual))
             ratio = min(4 * error / before, 1.0)
         raise LinearSolveError(
@@ -168,9 +171,16 @@ class Projection:
             "cells are very skewed, so look at grid.quality(), or θ has fallen almost to zero."
         )
 
+    def _is_nearly_exact(self, buoyant: ndarray | None) -> bool:
+        """Whether M̃ differs from M only by a small change of r, whose size is then the gain."""
+        if not self._exact_at_rest or buoyant is None:
+            return False
+        change = (np.abs(buoyant).max(axis=0) / self._least_inertia).max(initial=0)
+        return bool(reduce(self._spaces.comm, change, MPI.MAX) < _SMALL_CHANGE)
+
     def _noise(self, force: ndarray, start: float) -> float:
         """The square of a residual that may be round-off, if the guess had the square `start`."""
-        unopposed = force / self.masses
+        unopposed = force / self.masses()
         return _SOLVE_NOISE**2 * (start + self._dots((unopposed, unopposed))[0])
 
     def _dots(self, *pairs: tuple[ndarray, ndarray]) -> list[float]:

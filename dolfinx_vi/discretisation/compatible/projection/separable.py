@@ -55,9 +55,9 @@ class SeparableProjection:
 
         beside = np.unravel_index(self._lines.own_columns, others)
         along = [modes[a].wavenumbers[beside[a - 1]] for a in axes[1:]]
-        self._wavenumbers = np.array(np.broadcast_arrays(modes[0].wavenumbers[:, None], *along))
-        self._amplitudes = np.empty_like(self._wavenumbers)
-        eigenvalues = np.ravel((self._wavenumbers**2).sum(axis=0))
+        self._wavenumbers = [modes[0].wavenumbers[:, None], *along]
+        self._amplitudes = np.empty((len(axes), len(modes[0].wavenumbers), len(along[0])))
+        eigenvalues = np.ravel(sum(wavenumbers**2 for wavenumbers in self._wavenumbers))
         eigenvalues[eigenvalues == 0] = 1.0  # A constant pressure does nothing, whatever it is.
         numbers = (spaces.comm.exscan(len(eigenvalues)) or 0) + np.arange(len(eigenvalues))
         diagonal = sparse.diags_array(eigenvalues)
@@ -67,7 +67,9 @@ class SeparableProjection:
     def __call__(self, force: ndarray) -> ndarray:
         """Return `a` for the force `f`, both (flux values, cells). Collective."""
         amplitudes = self._to_modes(force)
-        divergence = np.einsum("aij,aij->ij", self._wavenumbers, amplitudes)
+        divergence = self._wavenumbers[0] * amplitudes[0]
+        for amplitude, wavenumbers in zip(amplitudes[1:], self._wavenumbers[1:], strict=True):
+            divergence += wavenumbers * amplitude
         pressure = self.solver.solve(divergence.ravel()).reshape(divergence.shape)
         for amplitude, wavenumbers in zip(amplitudes, self._wavenumbers, strict=True):
             amplitude -= np.multiply(wavenumbers, pressure, out=divergence)
