@@ -47,7 +47,7 @@ from .physics.terms import (
     Viscosity,
 )
 from .simulation import CheckpointError, Simulation
-from .stepping import StepError
+from .stepping import Adaptive, StepError
 
 _abort_before_petsc_waits()
 # Two classes offer what a later layer provides. They are joined here, so imports run one way.
@@ -55,6 +55,7 @@ Grid.make_dual = _Dual
 Simulation.read_checkpoint = _read_checkpoint
 
 __all__ = [
+    "Adaptive",
     "Anelastic",
     "Background",
     "Boussinesq",

@@ -34,7 +34,7 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from . import Checkpoint, DiagnosticsOutput, Reserve, Simulation, XDMFOutput
+from . import Adaptive, Checkpoint, DiagnosticsOutput, Reserve, Simulation, XDMFOutput
 
 __all__ = ["Parser", "Run", "draw", "extremes", "main", "report", "say", "simulate"]
 
@@ -52,7 +52,7 @@ class Run:
 
     Attributes:
         output: The folder for results.
-        dt: The length of a step.
+        dt: The length of a step, or `Adaptive()`.
         until: The time at which the run ends.
         resume: Whether to go on from the checkpoint in `output`.
         wall_time: Save and stop after so many seconds of stepping.
@@ -60,7 +60,7 @@ class Run:
     """
 
     output: Path
-    dt: float
+    dt: float | Adaptive
     until: float
     resume: bool = False
     wall_time: float | None = None
@@ -149,7 +149,7 @@ class Parser(argparse.ArgumentParser):
         self._quick = {"output": full.output.with_name(f"{full.output.name}_quick"), **quick}
         add = self.add_argument
         add("--output", type=Path, default=full.output, metavar="DIR", help="folder for results")
-        add("--dt", type=float, default=full.dt, help="time step")
+        add("--dt", type=_time_step, default=full.dt, help="time step, or adaptive")
         add("--until", "--end-time", type=float, default=full.until, metavar="T", help="end time")
         add("--resume", action="store_true", help="go on from DIR/state.h5; repeat the other flags")
         add("--wall-time", type=float, metavar="SECONDS", help="save and stop after this long")
@@ -189,6 +189,13 @@ def main(case: Callable[..., object], parser: Parser) -> None:
         if failed.rank == 0 and not isinstance(error, _EXPLAINED):
             raise
         sys.exit(f"{parser.prog}: error: {error}" if failed.rank == 0 else 1)
+
+
+def _time_step(text: str) -> float | Adaptive:
+    try:
+        return Adaptive() if text.lower() == "adaptive" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a number or adaptive, not {text!r}") from None
 
 
 def _meet(comm: MPI.Comm, patience: float = math.inf) -> bool:

@@ -228,10 +228,12 @@ class MethodOfLines(Discretisation):
 
     Attributes:
         has_quadratic_energy: Whether the energy is a polynomial of second degree in the state.
+        inertia: ∫ σ r dx at rest.
     """
 
     steppers = ("rk4", "gauss", "midpoint")
     has_quadratic_energy: bool
+    inertia: float
 
     @abstractmethod
     def rates(
@@ -247,8 +249,12 @@ class MethodOfLines(Discretisation):
     def scales(self, dt: float) -> State:
         """Return factors that turn each field into the square root of an energy."""
 
+    def buoyancy_duration(self, dt: float) -> float:
+        """Return for how long buoyancy acts, in `scales`: 1/N, or else a few steps."""
+        return 1 / (self.frequency + 1 / (4 * dt))
+
     @abstractmethod
-    def fastest_rate(self, state: State) -> float:
+    def fastest_rate(self, state: State, time: float) -> float:
         """Return an estimate of the largest eigenvalue of the equations near `state`."""
 
     @abstractmethod

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from typing import TYPE_CHECKING
 
-from ..simulation.clock import SAME_TIME, Clock
+from ..simulation.clock import SAME_TIME
 from ..simulation.origin import Origin, Receipt
 from ..simulation.progress import announce
 from .output import Output
@@ -70,14 +70,8 @@ class SeriesOutput(Output):
     def _was_due(self, simulation: Simulation, after: float | None) -> bool:
         """Return whether the schedule names a past step that is later than the time `after`."""
         schedules = simulation.callbacks.schedules_of(self)
-        for back in range(simulation.steps + 1 if schedules else 0):
-            time = simulation.time - back * simulation.dt
-            if after is not None and time <= after + SAME_TIME * simulation.dt:
-                break
-            clock = Clock(simulation.dt, time, simulation.steps - back)
-            if any(schedule.due(clock) for schedule in schedules):
-                return True
-        return False
+        past = simulation.clock.looking_back(after) if schedules else ()
+        return any(schedule.due(clock) for clock in past for schedule in schedules)
 
     def _tell_gap(self, simulation: Simulation, what: str) -> None:
         announce(

@@ -10,7 +10,7 @@ from numpy import ndarray
 from ..background.background import Background
 from .lagrangians import Lagrangian
 from .state import CROSS, THETA
-from .terms import Rotation, Term
+from .terms import PointwiseTerm, Rotation, Term
 
 # So many heights resolve a layer a thousandth as deep as the domain.
 COLUMN_SAMPLES = 1025
@@ -30,6 +30,11 @@ class Problem:
     def has_cross_velocity(self) -> bool:
         """Whether there is a velocity across the slice, which only rotation can set going."""
         return self.dimension == 2 and self.coriolis is not None
+
+    @property
+    def is_forced(self) -> bool:
+        """Whether a formula of the user's takes part, which may depend on time."""
+        return any(isinstance(term, PointwiseTerm) for term in self.terms)
 
     @property
     def coriolis(self) -> float | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -87,6 +87,7 @@ class Saved:
     Attributes:
         arrays, scalars: The model's state.
         rows: The state of callbacks, by their names.
+        settings: Those of the simulation that wrote it.
     """
 
     origin: Origin
@@ -95,3 +96,4 @@ class Saved:
     arrays: dict[str, np.ndarray]
     scalars: dict[str, float]
     rows: dict[str, Rows]
+    settings: dict[str, Any]

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from .. import checks
-from .clock import SAME_TIME, Clock
+from .clock import AdaptiveClock, Clock, multiple
 
 # More would not fit on a line of a simulation's summary.
 _MOST_TIMES_SHOWN = 6
@@ -27,6 +27,9 @@ class EverySteps:
     def due(self, clock: Clock) -> bool:
         return clock.steps % self.steps == 0
 
+    def next_after(self, time: float) -> float:
+        return math.inf
+
     def __str__(self) -> str:
         return "every step" if self.steps == 1 else f"every {self.steps} steps"
 
@@ -38,10 +41,17 @@ class Every:
     interval: float
 
     def due(self, clock: Clock) -> bool:
+        before, now = clock.last_step()
+        if isinstance(clock, AdaptiveClock):
+            return self.next_after(before) <= now
         if self.interval <= clock.dt:
             return True
-        before, now = _last_step(clock)
         return math.floor(now / self.interval) > math.floor(before / self.interval)
+
+    def next_after(self, time: float) -> float:
+        count = math.floor(time / self.interval)  # Round-off may put it one too high or too low.
+        later = (multiple(self.interval, count + k) for k in range(3))
+        return next((each for each in later if each > time), math.inf)
 
     def __str__(self) -> str:
         return f"every {self.interval:g}"
@@ -54,8 +64,12 @@ class At:
     times: tuple[float, ...]
 
     def due(self, clock: Clock) -> bool:
-        before, now = _last_step(clock)
+        before, now = clock.last_step()
         return bisect_right(self.times, now) > bisect_right(self.times, before)
+
+    def next_after(self, time: float) -> float:
+        place = bisect_right(self.times, time)
+        return self.times[place] if place < len(self.times) else math.inf
 
     def __str__(self) -> str:
         if not 0 < len(self.times) <= _MOST_TIMES_SHOWN:
@@ -78,9 +92,3 @@ def make_schedule(
         times = at if isinstance(at, Iterable) and not isinstance(at, str) else [at]
         return At(tuple(sorted(checks.finite("Each time in at", time) for time in times)))
     return EverySteps(1 if every_steps is None else checks.count("every_steps", every_steps))
-
-
-def _last_step(clock: Clock) -> tuple[float, float]:
-    """Return the ends of the step just taken, nudged so that round-off misses no time."""
-    now = clock.time + SAME_TIME * clock.dt
-    return now - clock.dt, now

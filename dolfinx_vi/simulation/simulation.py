@@ -13,11 +13,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from .. import checks
 from ..files import user_path
-from ..stepping import make_stepper
+from ..stepping import Adaptive, make_stepper
 from .callbacks import Callbacks, Entry
 from .clock import Clock
 from .launcher import check_launcher
 from .origin import Origin, Saved, history_of
+from .pace import AdaptivePace, FixedPace
 from .progress import announce, make_progress
 from .schedules import make_schedule
 from .watch import Stop, Watch
@@ -38,7 +39,7 @@ class Simulation:
 
     Args:
         model: What to step.
-        dt: The length of every step. It is never shortened to meet a schedule.
+        dt: The length of every step, which is never shortened to meet a schedule; or `Adaptive()`.
         stepper: At degree 0, "midpoint" by default, or the paper's "cayley". At higher degrees the
             explicit "rk4" by default, or "gauss" or "midpoint", which keep the energy exactly.
         petsc_options: Options for the stepper's PETSc solvers.
@@ -63,16 +64,23 @@ class Simulation:
     def __init__(
         self,
         model: Model,
-        dt: float,
+        dt: float | Adaptive,
         *,
         stepper: str | None = None,
         petsc_options: Mapping[str, Any] | None = None,
         progress: bool = True,
     ) -> None:
         self.model = model
-        self._clock = Clock(checks.positive("dt", dt), model.time)
+        if dt is Adaptive or (isinstance(dt, str) and dt == "adaptive"):
+            raise ValueError(f"dt must be a number or vi.Adaptive(), not {dt!r}.")
+        dt = dt if isinstance(dt, Adaptive) else checks.positive("dt", dt)
         stepper = model.discretisation.steppers[0] if stepper is None else stepper
-        self.stepper = make_stepper(stepper, model, self.dt, petsc_options)
+        self.stepper = make_stepper(stepper, model, dt, petsc_options)
+        self._pace = (
+            AdaptivePace(model, self.stepper, dt)
+            if isinstance(dt, Adaptive)
+            else FixedPace(model, self.stepper, dt)
+        )
         self._stepper_name = stepper
         self._petsc_options = dict(petsc_options or {})
         self._shows_progress = progress
@@ -92,12 +100,17 @@ class Simulation:
     def steps(self) -> int:
         """The number of steps taken, those before a restored checkpoint included."""
         self._follow_model()
-        return self._clock.steps
+        return self.clock.steps
 
     @property
     def dt(self) -> float:
-        """The length of a step."""
-        return self._clock.dt
+        """The length of a step. With `Adaptive` it is that of the last, and 0 before any run."""
+        return self.clock.dt
+
+    @property
+    def clock(self) -> Clock:
+        """The time and the count of steps, as schedules read them."""
+        return self._pace.clock
 
     def add[Callback: Callable[[Simulation], object]](
         self,
@@ -131,7 +144,7 @@ class Simulation:
         """Step until the time reaches `until`, then write any checkpoints.
 
         Args:
-            until: The model time to reach. The last step may pass it.
+            until: The model time to reach. The last step of a fixed `dt` may pass it.
             wall_time: Stop early once this call has taken so many seconds.
 
         Returns:
@@ -146,8 +159,7 @@ class Simulation:
         if len(set(self._comm.allgather(self.time))) > 1:
             raise ValueError("model.time differs between ranks. Set it on all, to one value.")
         self._follow_model()
-        steps = self._clock.steps_until(checks.finite("until", until))
-        if steps < 0:
+        if self._pace.is_past(checks.finite("until", until)):
             raise ValueError(f"until is {until}, but the time is already {self.time:.10g}.")
         if wall_time is not None:
             checks.positive("wall_time", wall_time)
@@ -156,16 +168,16 @@ class Simulation:
                 f"The checkpoint holds {', '.join(self.callbacks.unclaimed)}, which would be "
                 "lost. Add the same callbacks again, or call restore(path, callbacks=False)."
             )
-        last_step = self.steps + steps
+        self._pace.aim(float(until), self.callbacks)
         with Watch(self._comm, wall_time) as watch:
             self._watch = watch
             try:
-                self._loop(watch, last_step)
+                self._loop(watch)
             finally:
                 self._watch = None
         if watch.stop in (Stop.SIGINT, Stop.SIGTERM) and not hasattr(sys, "ps1"):
             raise SystemExit(_KILLED_BY_SIGNAL + signal.Signals[watch.stop.name])
-        return self.steps == last_step
+        return not self._pace.steps_left()
 
     def stop(self) -> None:
         """From a callback on any rank, end the run after this step. Not collective."""
@@ -188,14 +200,14 @@ class Simulation:
         saved = Simulation.read_checkpoint(user_path(path), self.model, self.settings())
         self.model.import_state(saved.arrays, saved.scalars)
         self.model.time = saved.time
-        self._clock = Clock(self.dt, saved.time, saved.steps)
+        self._pace.set_clock(saved.time, saved.steps, saved.settings)
         self._history, self._present_origin = history_of(self.model, restored=True), saved.origin
         self.callbacks.restore(saved.steps, saved.rows if callbacks else {})
 
     def __repr__(self) -> str:
         head = (
             f"Simulation of {type(self.model).__name__} at t = {self.time:.10g}, after "
-            f"{self.steps} {self._stepper_name} steps of {self.dt:g}"
+            f"{self.steps} {self._stepper_name} steps {self._pace}"
         )
         return "\n  ".join([head, *map(str, self.callbacks.entries)])
 
@@ -217,27 +229,26 @@ class Simulation:
         history = history_of(self.model)
         if history is not self._history:
             self._history, self._present_origin = history, self._new_origin()
-            self._clock = Clock(self.dt, self.time)
+            self._pace.set_clock(self.time)
             self.callbacks.start_again()
-        elif self.time != self._clock.time:
-            self._clock = Clock(self.dt, self.time, self._clock.steps)
+        elif self.time != self.clock.time:
+            self._pace.set_clock(self.time, self.clock.steps)
             self.callbacks.start_again()
 
-    def _loop(self, watch: Watch, last_step: int) -> None:
+    def _loop(self, watch: Watch) -> None:
         shown = self._shows_progress and self._comm.rank == 0
         watch.run(self._start)
         self._save(watch)
-        with closing(make_progress(self._clock, last_step - self.steps, shown=shown)) as progress:
+        with closing(make_progress(self.clock, self._pace.steps_left, shown=shown)) as progress:
 
             def step() -> None:
-                self.stepper.step()
-                self._clock.tick()
-                self.model.time = self._history.time = self._clock.time
+                self._pace.step()
+                self.model.time = self._history.time = self.clock.time
                 self._history.steps += 1
-                self._call(self.callbacks.due(self._clock, checkpoints=False))
+                self._call(self.callbacks.due(self.clock, checkpoints=False))
                 progress.update()
 
-            while self.steps < last_step and not watch.stop:
+            while self._pace.steps_left() and not watch.stop:
                 watch.run(step)
                 self._save(watch)
         self._save(watch, ending=True)
@@ -253,10 +264,10 @@ class Simulation:
             if callable(start := getattr(entry.callback, "start", None)):
                 start(self)
                 self._refuse_another_time(entry)
-        self._call(self.callbacks.due(self._clock, checkpoints=False))
+        self._call(self.callbacks.due(self.clock, checkpoints=False))
 
     def _save(self, watch: Watch, *, ending: bool = False) -> None:
-        if due := list(self.callbacks.due(self._clock, checkpoints=True, ending=ending)):
+        if due := list(self.callbacks.due(self.clock, checkpoints=True, ending=ending)):
             watch.run(lambda: self._call(due))
 
     def _call(self, entries: Iterable[Entry]) -> None:
@@ -265,16 +276,16 @@ class Simulation:
             self._refuse_another_time(entry)
 
     def _refuse_another_time(self, entry: Entry) -> None:
-        if self.time != self._clock.time:
+        if self.time != self.clock.time:
             raise RuntimeError(
-                f"The callback {entry}, moved model.time from {self._clock.time:.10g} to "
+                f"The callback {entry}, moved model.time from {self.clock.time:.10g} to "
                 f"{self.time:.10g}. Set the time, or run another simulation, between runs."
             )
 
     def settings(self) -> dict[str, Any]:
         """Return what was chosen for this simulation, as checkpoints store it."""
         return {
-            "dt": self.dt,
+            **self._pace.settings(),
             "stepper": self._stepper_name,
             "petsc_options": {key: str(value) for key, value in self._petsc_options.items()},
             "callbacks": [str(entry) for entry in self.callbacks.entries],

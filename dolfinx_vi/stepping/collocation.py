@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..discretisation.interface import ImplicitStep, MethodOfLines, Rates, Step
-from ..parallel import reduce
 from ..physics.state import FLUX, THETA, State
 from ..solvers.fixed_point import FixedPoint, NotConverged, Unknown
+from .sizes import sizes
 from .stages import STEPS_OF_GUESSES, combined, step_from
 
 
@@ -28,7 +29,7 @@ TABLEAUX = {
 }
 # Each iteration asks this much of the projection, which goes on from where the last one left it.
 _GAIN = 0.03
-# A tracer gets a new unit when it is this many times too large or too small for the old.
+# A field gets a new unit when it is this many times too large or too small for the old.
 _UNIT_SLACK = 16.0
 
 
@@ -38,18 +39,19 @@ class Collocation(ImplicitStep):
     These methods keep every invariant that is linear or quadratic in the state: mass, and the
     energy of a model whose inertia is constant. Any other energy is kept to the method's order,
     and then restored exactly by the discretisation.
+
+    Attributes:
+        dt: The length of the next step.
     """
 
     # Polynomials hold more of their energy near the scale of the cells, where it changes fast.
     tolerance = 1e-10
 
     def __init__(self, system: MethodOfLines, tableau: Tableau, dt: float) -> None:
-        self._system, self._tableau, self._dt = system, tableau, dt
+        self._system, self._tableau, self.dt = system, tableau, dt
         self._scales = system.scales(dt)
         self.unknowns = [{name: Unknown(self._stacked(s)) for name, s in self._scales.items()}]
-        speeds = self._scales[THETA] / system.problem.buoyancy_per_kelvin(system.rest)
-        speeds *= system.frequency + 1 / (4 * dt)
-        self.inertia = float(reduce(system.grid.comm, np.vdot(speeds, speeds)))
+        self.inertia, self._first_duration = system.inertia, system.buoyancy_duration(dt)
         # Tracers are solved for in units that make them count as much as the flow.
         self._units = dict.fromkeys(self._scales, 1.0)
         self._steps = 0
@@ -59,8 +61,8 @@ class Collocation(ImplicitStep):
         self._guesses: list[State | None] = [None] * len(self._tableau.b)
 
     def take(self, old: State, time: float, solvers: Sequence[FixedPoint]) -> Step:
-        (solver,), (a, b), dt = solvers, self._tableau, self._dt
-        if self._system.problem.tracers and self._choose_units(old):
+        (solver,), (a, b), dt = solvers, self._tableau, self.dt
+        if self._choose_units(old):
             solver.forget()
         self._steps += 1
         if self._steps % STEPS_OF_GUESSES == 0:
@@ -97,17 +99,23 @@ class Collocation(ImplicitStep):
             return step
         return step._replace(state=self._system.with_energy_gain(old, step.state, step.work.sum()))
 
+    def defect(self, old: State, new: State, time: float) -> State:
+        """Return by how much the step from `old` to `new` differs from the trapezoidal rule's."""
+        ends = ((old, time, self._guesses[0]), (new, time + self.dt, self._guesses[-1]))
+        rates = [self._system.rates(*end).change for end in ends]
+        return combined(old, [-1, self.dt / 2, self.dt / 2], [new, *rates])
+
     def _stacked(self, values: np.ndarray) -> np.ndarray:
         return np.array([values] * len(self._tableau.b))
 
     def _choose_units(self, state: State) -> bool:
-        """Return whether any tracer's unit has changed. Collective."""
-        scaled = (scale * state[name] for name, scale in self._scales.items())
-        squares = reduce(self._system.grid.comm, [np.vdot(x, x) for x in scaled])
-        sizes = dict(zip(self._scales, np.sqrt(squares).tolist(), strict=True))
-        flow, before = np.hypot(sizes[FLUX], sizes[THETA]) or 1.0, dict(self._units)
-        for name in self._system.problem.tracers:
-            unit = sizes[name] / flow
+        """Return whether any field's unit has changed. Collective."""
+        wanted = {THETA: self._first_duration / self._system.buoyancy_duration(self.dt)}
+        if tracers := self._system.problem.tracers:
+            flow, *amounts = sizes(self._system, self.dt, [state])[0]
+            wanted |= dict(zip(tracers, np.array(amounts) / (flow or 1.0), strict=True))
+        before = dict(self._units)
+        for name, unit in wanted.items():
             if unit and not 1 / _UNIT_SLACK < unit / self._units[name] < _UNIT_SLACK:
-                self._units[name] = 2.0 ** np.round(np.log2(unit))  # Which rounds nothing.
+                self._units[name] = 2.0 ** round(math.log2(unit))  # Which rounds nothing.
         return self._units != before

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..discretisation.interface import RK4_REACH, MethodOfLines, Rates, Step
+from ..discretisation.interface import RK4_REACH, Rates, Step
 from ..model.model import Model
-from ..parallel import reduce
-from ..physics.state import FLUX, THETA, State
+from ..physics.state import FLUX, State
 from ..solvers import petsc
 from ..solvers.linear import LinearSolveError
-from .stages import STEPS_OF_GUESSES, combined, step_from
+from .sizes import sizes
+from .stages import STEPS_OF_GUESSES, combined, step_from, summed
 from .stepper import StepError, Stepper
 
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
@@ -29,9 +29,7 @@ class RungeKutta4(Stepper):
                 f"stepper='rk4' is explicit, and has no use for the petsc_options {list(options)}. "
                 "Choose stepper='gauss' or 'midpoint', or give the pressure's options to the model."
             )
-        assert isinstance(model.discretisation, MethodOfLines)
-        self._system = model.discretisation
-        self._scales = self._system.scales(dt)
+        self._last_stages: list[Rates] = []
         self._earlier: list[State] = []
         self._steps = 0
 
@@ -51,10 +49,15 @@ class RungeKutta4(Stepper):
                 raise
             raise self._blown_up() from None
         self._earlier = [{FLUX: stage.change[FLUX]} for stage in stages[2:]]
+        self._last_stages = stages
         self._steps += 1
         if self._steps % STEPS_OF_GUESSES == 0:
-            self._forget()
+            self.forget()
         return step
+
+    def _defect(self, step: Step) -> State:
+        stages, self._last_stages = self._last_stages, []
+        return summed(self._dt / 3 * np.array([1, -1, -1, 1]), [each.change for each in stages])
 
     def _stages(self, old: State, time: float) -> list[Rates]:
         """Each stage starts its projection from a guess that is good to O(Δt²)."""
@@ -70,18 +73,14 @@ class RungeKutta4(Stepper):
         fourth = rates(combined(old, [dt], [third.change]), time + dt, guess)
         return [first, second, third, fourth]
 
-    def _forget(self) -> None:
+    def forget(self) -> None:
         self._earlier = []
 
     def _refuse_blow_up(self, new: State, stages: list[Rates]) -> None:
         """For a mode with the rate λ, k₃ − k₂ is λΔt/2 times k₂ − k₁."""
-        squares: dict[str, np.ndarray] = {}
-        for name, scale in self._scales.items():
-            first, second, third = (stage.change[name] for stage in stages[:3])
-            parts = (scale * x for x in (new[name], second - first, third - second))
-            group = FLUX if name == THETA else name  # Waves pass energy between these two.
-            squares[group] = squares.get(group, 0) + np.array([np.vdot(x, x) for x in parts])
-        size, early, late = np.sqrt(reduce(self._model.grid.comm, list(squares.values()))).T
+        changes = [stage.change for stage in stages]
+        differences = [summed([-1, 1], changes[k : k + 2]) for k in (0, 1)]
+        size, early, late = sizes(self._system, self._dt, [new, *differences])
         if not np.isfinite([size, early, late]).all():
             raise self._blown_up()
         unstable = 2 * late > RK4_REACH * early
@@ -91,8 +90,7 @@ class RungeKutta4(Stepper):
                 raise self._blown_up()
 
     def _stable_step(self) -> float:
-        rate = self._system.fastest_rate(self._model.state)
-        return RK4_REACH / rate if rate else np.inf
+        return self.stable_step(self._model.state, self._model.time)
 
     def _blown_up(self) -> StepError:
         model, dt, stable = self._model, self._dt, self._stable_step()
@@ -104,5 +102,5 @@ class RungeKutta4(Stepper):
         return StepError(
             f"The step from time t = {model.time:g} blew up. With dt = {dt:g} the Courant number "
             f"is {model.courant(dt):.3g} and N·dt is {self._system.frequency * dt:.3g}. {remedy}, "
-            "or stepper='gauss', which is implicit."
+            "or dt=vi.Adaptive()."
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..discretisation.interface import MethodOfLines, Step
 from ..model.model import Model
-from ..physics.state import FLUX, THETA
+from ..physics.state import FLUX, THETA, State
 from ..solvers import petsc
 from ..solvers.fixed_point import FixedPoint, NotConverged
 from .collocation import TABLEAUX, Collocation
@@ -57,12 +57,18 @@ class ImplicitStepper(Stepper):
 
     def _advance(self) -> Step:
         self._solvers[0].evaluations = 0
+        if isinstance(self._equations, Collocation):
+            self._equations.dt = self._dt
         try:
             return self._equations.take(self._model.state, self._model.time, self._solvers)
         except NotConverged as failure:
             raise StepError(self._report(failure)) from None
 
-    def _forget(self) -> None:
+    def _defect(self, step: Step) -> State:
+        assert isinstance(self._equations, Collocation)
+        return self._equations.defect(self._model.state, step.state, self._model.time)
+
+    def forget(self) -> None:
         self._equations.forget()
         for solver in self._solvers:
             solver.forget()
@@ -92,6 +98,8 @@ class Midpoint(ImplicitStepper):
     """The implicit midpoint rule. It is second order, conserves energy, and has no wave limit."""
 
     name = "midpoint"
+    # Its iteration gains ωΔt/2 each time, and it errs by (ωΔt)²/12 in a frequency ω.
+    reach, tolerance = 2.0, 1e-3
 
 
 class Gauss(ImplicitStepper):

@@ -14,15 +14,21 @@ from ..physics.state import State
 STEPS_OF_GUESSES = 16
 
 
+def summed(factors: Sequence[float] | np.ndarray, changes: Sequence[State]) -> State:
+    """Return the sum of `changes` times their factors, for the fields of the first."""
+    total = {}
+    for name, values in changes[0].items():
+        total[name] = factors[0] * values
+        for factor, other in zip(factors[1:], changes[1:], strict=True):
+            total[name] += factor * other[name]
+    return total
+
+
 def combined(start: State, factors: Sequence[float], changes: Sequence[State]) -> State:
     """Return `start` plus each of `changes` times its factor, for the fields of `start`."""
-    total = {}
+    total = summed(factors, [{name: change[name] for name in start} for change in changes])
     for name, values in start.items():
-        change = factors[0] * changes[0][name]
-        for factor, other in zip(factors[1:], changes[1:], strict=True):
-            change += factor * other[name]
-        change += values
-        total[name] = change
+        total[name] += values
     return total
 
 

@@ -82,6 +82,9 @@ class Compatible(MethodOfLines):
             self.choices["transport"] = transport
             self.limiter = ScalingLimiter(self.equations, self.fields, problem, self._lattice)
         self.has_quadratic_energy = not problem.lagrangian.variable_inertia
+        self.inertia = float(
+            reduce(grid.comm, (spaces.measures * self.equations.rest_inertia).sum())
+        )
         rest = problem.background.theta(spaces.heights)
         self._rest_mass = float((spaces.measures * rest).sum())
 
@@ -141,16 +144,19 @@ class Compatible(MethodOfLines):
         return self.equations.with_energy_gain(old, new, gain)
 
     def scales(self, dt: float) -> State:
+        return self._scales | {THETA: self._scales[THETA] * self.buoyancy_duration(dt)}
+
+    @cached_property
+    def _scales(self) -> State:
         spaces, inertia = self.spaces, self.equations.rest_inertia
         flux = np.sqrt(self.equations.projection.masses())
         speed = np.sqrt((spaces.measures * inertia).sum(axis=0) / len(self.rest)) + 0 * self.rest
-        # Buoyancy counts for the speed that it can cause: in 1/N, or else in a few steps.
-        duration = 1 / (self.frequency + 1 / (4 * dt))
-        theta = speed * self.problem.buoyancy_per_kelvin(self.rest) * duration
+        # Buoyancy counts for the speed that it can cause.
+        theta = speed * self.problem.buoyancy_per_kelvin(self.rest)
         spaces.release()  # A stepper asks for this last before it runs.
         return {FLUX: flux, THETA: theta, **dict.fromkeys(self.problem.tracers, speed)}
 
-    def fastest_rate(self, state: State) -> float:
+    def fastest_rate(self, state: State, time: float) -> float:
         stratification = self.equations.stratification
         own = RK4_REACH * self._courant_rate(self.spaces.flux(state[FLUX]))
         waves = stratification.frequency_with(state[THETA], self.equations.rest_inertia)

@@ -56,7 +56,9 @@ def read_checkpoint(path: Path, model: Model, settings: dict[str, Any]) -> Saved
 
     arrays = {name: cells.from_block(rows) for name, rows in file.group("state").items()}
     origin = Origin(file.run_id, resumed_at=file.time, saved=file.receipts)
-    return Saved(origin, file.time, file.steps, arrays, file.scalars, file.callback_rows())
+    return Saved(
+        origin, file.time, file.steps, arrays, file.scalars, file.callback_rows(), file.simulation
+    )
 
 
 class _OpenCheckpoint:
