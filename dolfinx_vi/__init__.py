@@ -42,10 +42,12 @@ from .physics.terms import (
     Heating,
     PointwiseTerm,
     Rotation,
+    Smagorinsky,
     Sponge,
     Term,
     Viscosity,
 )
+from .physics.walls import Wall
 from .simulation import CheckpointError, Simulation
 from .stepping import Adaptive, StepError
 
@@ -79,11 +81,13 @@ __all__ = [
     "Reserve",
     "Rotation",
     "Simulation",
+    "Smagorinsky",
     "Sponge",
     "StepError",
     "Term",
     "Transport",
     "Viscosity",
+    "Wall",
     "XDMFOutput",
     "box",
     "channel",

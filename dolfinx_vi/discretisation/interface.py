@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import dolfinx
+import numpy as np
 from numpy import ndarray
 from petsc4py import PETSc
 
@@ -31,15 +32,17 @@ class Step(NamedTuple):
 
     Attributes:
         state: The new state.
-        work: The energy that each term added, on this rank.
+        work: The energy that each term and each wall added, on this rank.
         added: What the terms added to each scalar that has a source, laid out as the state.
         energy_shift: What to add to the energy from now on, if its formula changed in this step.
+        heat: The ∫ σ θ dx added on this rank, for each of the problem's `heat_names`.
     """
 
     state: State
     work: ndarray
     added: State
     energy_shift: float = 0.0
+    heat: ndarray = np.zeros(0)
 
 
 class ImplicitStep(ABC):
@@ -162,6 +165,18 @@ class Discretisation(ABC):
     def divergence_and_courant_rate(self, state: State) -> tuple[float, float]:
         """Return the largest |div(σu)|/σ, and the largest Courant number per unit of time."""
 
+    def wall_force(self, name: str, state: State, time: float) -> ndarray:
+        """Return the force of the fluid on a named wall, with one component for each axis."""
+        raise ValueError("Degree 0 has no wall_force. Give the model degree=1 or more.")
+
+    def wall_heat_flux(self, name: str, state: State, time: float) -> float:
+        """Return the rate at which ∫ σ θ dx enters through a named wall."""
+        raise ValueError("Degree 0 has no wall_heat_flux. Give the model degree=1 or more.")
+
+    def wall_values(self, name: str, state: State) -> ndarray:
+        """Return the values to which walls take the whole θ, or a tracer. Not collective."""
+        return np.zeros(0)
+
     @abstractmethod
     def own_values(self, scalar: ndarray) -> ndarray:
         """Return this rank's own nodal values of a scalar, in one dimension. Not collective."""
@@ -212,13 +227,15 @@ class Rates(NamedTuple):
 
     Attributes:
         change: Its derivative in time.
-        powers: The energy that each term adds in unit time, on this rank.
+        powers: The energy that each term and each wall adds in unit time, on this rank.
         sources: The terms' part in the `change` of each scalar that has a source.
+        heats: The rate of a step's `heat`.
     """
 
     change: State
     powers: ndarray
     sources: State
+    heats: ndarray = np.zeros(0)
 
 
 class MethodOfLines(Discretisation):

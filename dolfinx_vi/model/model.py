@@ -25,6 +25,7 @@ from ..physics.lagrangians import Lagrangian, recognise_boussinesq
 from ..physics.problem import Problem
 from ..physics.state import CROSS, FLUX, THETA, State
 from ..physics.terms import Term
+from ..physics.walls import Wall, checked_walls
 from ..solvers import petsc
 from ..solvers.options import checked_options
 from .bounds import Bounds
@@ -49,6 +50,7 @@ class Model(ABC):
             degrees have "upwind", and "bounded", which keeps θ and each tracer in the range of
             their start, walls and sources.
         terms: Extra physics, such as `Viscosity` or `Rotation`.
+        walls: A `Wall` for some of `grid.walls`, by name. Others are free-slip and insulating.
         tracers: Names of passive tracers.
         petsc_options: For the pressure KSP, without its prefix `vi_pressure_`.
 
@@ -72,6 +74,7 @@ class Model(ABC):
         scheme: str = "balanced",
         transport: str | type[Transport] | None = None,
         terms: Sequence[Term] = (),
+        walls: Mapping[str, Wall] | None = None,
         tracers: Sequence[str] = (),
         petsc_options: Mapping[str, object] | None = None,
     ) -> None:
@@ -83,12 +86,13 @@ class Model(ABC):
         for term in terms:
             checks.instance("Each of terms", term, Term, "An example is Viscosity(75.0).")
         names = tuple(_tracer_names(tracers, grid.dimension))
+        walls = checked_walls(walls, names)
         options = checked_options(petsc_options, "ksp|pc|mat|mg|sub|redundant", "Simulation")
         with raising_together(grid.comm):
             background.check(*grid.bounds[:, -1])
 
         lagrangian = recognise_boussinesq(self.lagrangian(), background.g, grid.bounds[:, -1])
-        self._problem = Problem(background, lagrangian, tuple(terms), names, grid.dimension)
+        self._problem = Problem(background, lagrangian, tuple(terms), names, grid.dimension, walls)
         self._units, self._term_descriptions = self._problem.units, [*map(repr, terms)]
         discretisation: Discretisation
         if not self.degree:
@@ -107,7 +111,9 @@ class Model(ABC):
         self.ranges = Ranges(discretisation)
         limiter = discretisation.limiter
         self._bounds = Bounds(discretisation, limiter) if limiter else None
-        self._time, self._energy_offset, self._work = 0.0, 0.0, np.zeros(len(terms))
+        self._time, self._energy_offset = 0.0, 0.0
+        self._work = np.zeros(len(self._problem.work_names))
+        self._heat = np.zeros(len(self._problem.heat_names))
         self._functions: dict[str, dolfinx.fem.Function] = {}
 
     @abstractmethod
@@ -316,20 +322,42 @@ class Model(ABC):
     def diagnostics(self) -> dict[str, float]:
         """Return energy, kinetic energy, mass, the largest |div(σu)/σ|, and the work of terms.
 
-        `energy − work` stays constant.
+        `energy − work` stays constant. With `walls` there is also the heat through each, and
+        `mass − heat` stays constant unless a term is a source of θ.
         """
         divergence, _ = self.discretisation.divergence_and_courant_rate(self.state)
         figures = self._totals() | {"divergence": divergence}
-        if work := self._total_work():
-            figures |= {"work": sum(work.values()), **work}
+        for name, parts in ("work", self._total_work()), ("heat", self._total_heat()):
+            if parts:
+                figures |= {name: sum(parts.values()), **parts}
         return figures
+
+    def wall_force(self, name: str) -> np.ndarray:
+        """Return the force of the fluid on a named wall, in N, or in N/m in a slice.
+
+        It is that of the pressure p′, the viscous stress and the drag, as (x, z) or (x, y, z).
+
+        Example:
+            >>> vi.Anelastic(grid, background, degree=1).wall_force("bottom").shape
+            (2,)
+        """
+        return self.discretisation.wall_force(name, self.state, self.time)
+
+    def wall_heat_flux(self, name: str) -> float:
+        """Return ∮ σ F dA over a named wall, where F is the flux of θ into the fluid in K m/s.
+
+        It is the rate of that wall's heat in `diagnostics`.
+        """
+        return self.discretisation.wall_heat_flux(name, self.state, self.time)
 
     def settings(self) -> dict[str, Any]:
         """Return what was chosen for this model, as it is stored with results."""
         constants = {"g": self.background.g, "cp": self.background.cp}
         choices = {"model": type(self).__name__, **self.discretisation.choices}
         terms, tracers = list(self._term_descriptions), list(self._problem.tracers)
-        return choices | {"terms": terms, **constants, "tracers": tracers}
+        walls = {name: repr(wall) for name, wall in self._problem.walls.items()}
+        physics = {"terms": terms, "walls": walls} if walls else {"terms": terms}
+        return choices | physics | constants | {"tracers": tracers}
 
     def accept(self, step: Step, dt: float) -> None:
         """Take the result of a step. For steppers."""
@@ -337,6 +365,7 @@ class Model(ABC):
             step = self._bounds.limited(self.state, step, self._time, dt)
         self.state, self._time = step.state, self._time + dt
         self._work += step.work
+        self._heat += step.heat
         self._energy_offset += step.energy_shift
         if not self._bounds:
             self.ranges.record(self._time, step, dt)
@@ -347,18 +376,21 @@ class Model(ABC):
         arrays, scalars = self.discretisation.export_state(self.state)
         if self._bounds:
             scalars = scalars | self._bounds.export_ranges()
-        return arrays, scalars | {"energy_offset": self._energy_offset} | self._total_work()
+        budget = {"energy_offset": self._energy_offset} | self._total_work() | self._total_heat()
+        return arrays, scalars | budget
 
     def import_state(self, arrays: dict[str, np.ndarray], scalars: dict[str, float]) -> None:
         """Take what `export_state` gave, on any number of ranks."""
         state = self.discretisation.import_state(arrays, scalars)
-        work = [scalars.get(f"work_{name}", 0.0) for name in self._problem.term_names]
+        work = [scalars.get(name, 0.0) for name in self._problem.work_names]
+        heat = [scalars.get(name, 0.0) for name in self._problem.heat_names]
         saved_work = sum(value for name, value in scalars.items() if name.startswith("work_"))
         if self._bounds:
             saved_work -= self._bounds.restore(state, scalars)
         # What a term that is now gone had added stays out of the budget, so that it still closes.
         self._energy_offset = scalars["energy_offset"] - (saved_work - sum(work))
         self._work[:] = work if self.grid.comm.rank == 0 else np.zeros(len(work))
+        self._heat[:] = heat if self.grid.comm.rank == 0 else np.zeros(len(heat))
         self._replace(state, state)
 
     def _replace(self, state: State, changes: State) -> None:
@@ -378,15 +410,21 @@ class Model(ABC):
         return totals | {"energy": totals["energy"] + self._energy_offset}
 
     def _total_work(self) -> dict[str, float]:
-        totals = zip(self._problem.term_names, reduce(self.grid.comm, self._work), strict=True)
         of_limiter = self._bounds.work() if self._bounds else {}
-        return {f"work_{name}": float(work) for name, work in totals} | of_limiter
+        return self._summed(self._problem.work_names, self._work) | of_limiter
+
+    def _total_heat(self) -> dict[str, float]:
+        return self._summed(self._problem.heat_names, self._heat)
+
+    def _summed(self, names: list[str], own: np.ndarray) -> dict[str, float]:
+        return dict(zip(names, reduce(self.grid.comm, own).tolist(), strict=True)) if names else {}
 
     def __repr__(self) -> str:
         chosen = self.settings()
         keys = ("scheme", "degree", "transport", "tracers")
         shown = [f"{key}={chosen[key]}" for key in keys if chosen.get(key)]
         parts = [repr(self.grid), repr(self.background), ", ".join(shown), *chosen["terms"]]
+        parts += [f"{name}: {wall}" for name, wall in chosen.get("walls", {}).items()]
         return "\n  ".join([f"{type(self).__name__} at t = {self.time:g}", *parts])
 
 

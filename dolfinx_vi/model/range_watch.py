@@ -64,6 +64,7 @@ class RangeWatch:
         values: ndarray,
         added: ndarray | None = None,
         spurious: ndarray | None = None,
+        on_walls: ndarray | None = None,
     ) -> None:
         """Note the field after a step.
 
@@ -72,6 +73,7 @@ class RangeWatch:
             values: The field.
             added: What all terms added to each cell in the step.
             spurious: The part of that which comes from leaving the background undiffused.
+            on_walls: Values that walls hold or drive the field to, which are in range.
         """
         if self._warned:
             return
@@ -81,15 +83,19 @@ class RangeWatch:
         spurious_growth = np.zeros(2)
         if spurious is not None:
             spurious_growth = _reach_and_growth(values, spurious, self._bounds)[1]
+        walls = values[:0] if on_walls is None else on_walls
+        wall_reach = -walls.min(initial=np.inf), walls.max(initial=-np.inf)
         self._times.append(time)
-        self._notes.append(np.array([reach, growth, spurious_growth]))
+        self._notes.append(np.array([reach, growth, spurious_growth, wall_reach]))
 
     def check(self, *, now: bool = False) -> None:
         """Judge the recorded steps, in one reduction, if enough have gathered or if `now`."""
         if len(self._notes) < (1 if now else _INTERVAL):
             return
-        reach, growth, spurious = reduce(self._comm, self._notes, MPI.MAX).transpose(1, 0, 2)
+        notes = reduce(self._comm, self._notes, MPI.MAX)
+        reach, growth, spurious, walls = notes.transpose(1, 0, 2)
         moved, times = self._bounds + growth.cumsum(axis=0), self._times
+        moved = np.maximum(moved, np.maximum.accumulate(walls))
         unexcused = self._unexcused + np.minimum(growth, spurious).cumsum(axis=0)
         self._bounds, self._unexcused, self._times, self._notes = moved[-1], unexcused[-1], [], []
         bounds = moved - unexcused

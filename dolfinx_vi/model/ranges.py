@@ -18,7 +18,7 @@ class Ranges:
 
     def __init__(self, discretisation: Discretisation) -> None:
         grid, problem = discretisation.grid, discretisation.problem
-        self._own = discretisation.own_values
+        self._own, self._wall_values = discretisation.own_values, discretisation.wall_values
         self._rest = self._own(discretisation.rest)
         labels = {THETA: "θ"} | {name: f"The tracer {name!r}" for name in problem.tracers}
         self._watches = {
@@ -47,11 +47,12 @@ class Ranges:
         for name, watch in self._watches.items():
             values = self._own(step.state[name])
             added = self._own(step.added[name]) if name in step.added else None
+            on_walls = self._wall_values(name, step.state)
             if name != THETA:
-                watch.record(time, values, added)
+                watch.record(time, values, added, on_walls=on_walls)
             else:
                 spurious = None if self._spurious_rate is None else dt * self._spurious_rate
-                watch.record(time, self._rest + values, added, spurious)
+                watch.record(time, self._rest + values, added, spurious, on_walls)
 
     def check(self, *, now: bool = False) -> None:
         """See `RangeWatch.check`."""
@@ -65,11 +66,12 @@ def _spurious_rate(discretisation: Discretisation, column: np.ndarray) -> np.nda
     `column` is θ̄ at evenly spaced heights, from the bottom to the top.
     """
     grid, terms = discretisation.grid, discretisation.problem.terms
-    kappa = sum(term.kappa for term in terms if isinstance(term, Diffusion))
-    if not kappa:
+    kappas = [term.coefficients[1] for term in terms if isinstance(term, Diffusion)]
+    if not any(kappas):
         return None
     bottom, top = grid.bounds[:, -1]
     levels, spacing = np.linspace(bottom, top, len(column), retstep=True)
-    rates, up = -kappa * np.diff(column, 2) / spacing**2, grid.bounds.shape[1] - 1
+    rates, up = -np.diff(column, 2) / spacing**2, grid.bounds.shape[1] - 1
     at_nodes = discretisation.interpolate("rate", lambda x: np.interp(x[up], levels[1:-1], rates))
-    return discretisation.own_values(at_nodes)
+    kappa = sum(discretisation.interpolate("kappa", each) for each in kappas)
+    return discretisation.own_values(kappa * at_nodes)

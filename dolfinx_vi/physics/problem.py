@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy import ndarray
@@ -11,6 +11,7 @@ from ..background.background import Background
 from .lagrangians import Lagrangian
 from .state import CROSS, THETA
 from .terms import PointwiseTerm, Rotation, Term
+from .walls import Wall
 
 # So many heights resolve a layer a thousandth as deep as the domain.
 COLUMN_SAMPLES = 1025
@@ -18,13 +19,14 @@ COLUMN_SAMPLES = 1025
 
 @dataclass(frozen=True)
 class Problem:
-    """The state of rest, the Lagrangian, the extra terms, the tracers' names, and 2 or 3 axes."""
+    """The state of rest, the Lagrangian, the terms, the tracers' names, 2 or 3 axes, the walls."""
 
     background: Background
     lagrangian: Lagrangian
     terms: tuple[Term, ...]
     tracers: tuple[str, ...]
     dimension: int
+    walls: dict[str, Wall] = field(default_factory=dict)
 
     @property
     def has_cross_velocity(self) -> bool:
@@ -48,6 +50,18 @@ class Problem:
         kinds = [type(term).__name__.lower() for term in self.terms]
         counts = [kinds[: k + 1].count(kind) for k, kind in enumerate(kinds)]
         return [kind if n == 1 else f"{kind}_{n}" for kind, n in zip(kinds, counts, strict=True)]
+
+    @property
+    def work_names(self) -> list[str]:
+        """The name of the energy that each term adds, and then each wall."""
+        sources = [*self.term_names, *(f"wall_{name}" for name in self.walls)]
+        return [f"work_{source}" for source in sources]
+
+    @property
+    def heat_names(self) -> list[str]:
+        """The name of the heat through each wall, and then of that which holds the background."""
+        sources = [*(f"wall_{name}" for name in self.walls), "background"]
+        return [f"heat_{source}" for source in sources] if self.walls else []
 
     @property
     def units(self) -> dict[str, str]:

@@ -40,4 +40,5 @@ def step_from(old: State, dt: float, weights: Sequence[float], stages: Sequence[
     added: State = {}
     for factor, stage in zip(factors, stages, strict=True):
         added |= {name: added.get(name, 0) + factor * rate for name, rate in stage.sources.items()}
-    return Step(state, work, added)
+    heat = np.dot(factors, [stage.heats for stage in stages])
+    return Step(state, work, added, heat=heat)

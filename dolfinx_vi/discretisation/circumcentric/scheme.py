@@ -87,6 +87,11 @@ class Circumcentric(Discretisation):
                 "Degree 0 has no GridDissipation: it damps noise without losing energy. Give the "
                 "model degree=1 or more, or use Viscosity."
             )
+        if problem.walls:
+            raise ValueError(
+                "Degree 0 has no Wall conditions: its walls are free-slip and insulating. Give "
+                "the model degree=1 or more."
+            )
         warn_if_unfit(grid)
         self.operators = kind.operators_type(grid, problem.lagrangian.weight, problem.background)
         self.equations = self._last_equations = kind(self.operators, problem, transport)

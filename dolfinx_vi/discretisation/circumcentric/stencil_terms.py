@@ -13,7 +13,17 @@ from scipy import sparse
 from ...background.background import Background
 from ...parallel import raising_together
 from ...physics.state import CROSS, THETA
-from ...physics.terms import Diffusion, Flow, PointwiseTerm, Rotation, Sponge, Term, Viscosity
+from ...physics.terms import (
+    Diffusion,
+    Flow,
+    PointwiseTerm,
+    Rotation,
+    Smagorinsky,
+    Sponge,
+    Term,
+    Viscosity,
+)
+from ...physics.terms.mixing import GivenMixing
 from ...physics.terms.pointwise import force_of, source_of
 from . import stencils
 from .inputs import cell_values, facet_fluxes
@@ -26,9 +36,11 @@ def discretise(term: Term, operators: Operators, background: Background) -> Term
     """Return the stencils of a `ContinuousTerm`. Collective."""
     match term:
         case Viscosity():
-            return _Viscosity(term.nu, operators)
+            return _Viscosity(_uniform(term), operators)
         case Diffusion():
-            return _Diffusion(term.kappa, operators)
+            return _Diffusion(_uniform(term), operators)
+        case Smagorinsky():
+            raise ValueError("Degree 0 has no Smagorinsky. Give the model degree=1 or more.")
         case Sponge():
             return _Sponge(term, operators, background)
         case Rotation(geostrophic=True):
@@ -36,6 +48,16 @@ def discretise(term: Term, operators: Operators, background: Background) -> Term
         case PointwiseTerm(reads_fields=False):
             return _Prescribed(term, operators, background)
     return Term()  # `Equations` has the Coriolis force, and `Terms` the other pointwise terms.
+
+
+def _uniform(term: GivenMixing) -> float:
+    value = term.coefficients[0]
+    if callable(value) or not term.is_uniform:
+        raise ValueError(
+            f"At degree 0 {type(term).__name__} takes one number, and no function or vertical "
+            "value. Give the model degree=1 or more."
+        )
+    return value
 
 
 class _Viscosity(Term):

@@ -10,11 +10,7 @@ from __future__ import annotations
 import numpy as np
 from numpy import ndarray
 
-from ...parallel import reduce
 from .spaces import Spaces
-
-# Enough to come within a tenth of the greatest eigenvalue.
-_POWER_ITERATIONS = 20
 
 
 def gradient(spaces: Spaces, values: ndarray) -> ndarray:
@@ -49,19 +45,3 @@ def divergence(spaces: Spaces, fluxes: ndarray) -> ndarray:
     shared = reference.facet_weights / 2 * (outward - spaces.facets.across(outward))
     reference.add_from_traces(shared, loads)
     return loads
-
-
-def greatest_wavenumber_squared(spaces: Spaces) -> float:
-    """Return the greatest eigenvalue of −σ⁻¹ div(σ ∇) on scalars, roughly. Collective.
-
-    It starts from the same field on any number of ranks, so the estimate is the same too.
-    """
-    size = spaces.reference.scalar.size
-    field = np.sin(np.outer(np.arange(1, size + 1) ** 2, 1 + spaces.grid.cell_ids % 1009))
-    eigenvalue = 0.0
-    for _ in range(_POWER_ITERATIONS):
-        image = spaces.rate_of(divergence(spaces, gradient(spaces, spaces.scalar(field))))
-        before, after = reduce(spaces.comm, [np.vdot(field, field), np.vdot(image, image)])
-        eigenvalue = float(np.sqrt(after / before))
-        field = image / np.sqrt(after)
-    return eigenvalue

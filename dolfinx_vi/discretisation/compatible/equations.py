@@ -140,6 +140,15 @@ class Equations:
             return self.rest_inertia
         return self.rest_inertia - self.spaces.scalar(self.stratification.buoyant(theta))
 
+    def energy_by_theta(self, flow: StateAtPoints) -> ndarray:
+        """Return the derivative of the energy by each value of θ′."""
+        spaces, gradient = self.spaces, self.stratification.energy_gradient
+        if not self.lagrangian.variable_inertia:
+            return gradient
+        squares = np.einsum("ipc,ipc->pc", flow.velocity, flow.velocity)
+        gradient = gradient - spaces.scalar.T(spaces.measures * squares) / 2
+        return self.stratification.sensitivity(flow.state[THETA]) * gradient
+
     def energies(self, state: State) -> tuple[float, float]:
         """Return the kinetic and the potential energy on this rank."""
         buoyant = self.stratification.buoyant(state[THETA])

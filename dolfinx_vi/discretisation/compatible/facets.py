@@ -102,12 +102,15 @@ class FacetValues:
     """Room for the kernels to keep several fields on the facets, from one pass to the next.
 
     Attributes:
-        buffer: (slot // LANES, field, slot % LANES), for the slots of `Facets`.
+        buffer: (slot // LANES, field, slot % LANES), for the slots of `Facets`, then for the
+            copies from other ranks, then `spare` more.
     """
 
-    def __init__(self, facets: Facets, fields: int) -> None:
+    def __init__(self, facets: Facets, fields: int, spare: int = 0) -> None:
         self._facets, copies = facets, facets.own_slots + np.arange(len(facets.shared))
-        self.buffer = np.zeros((-(-(facets.own_slots + len(copies)) // LANES), fields, LANES))
+        self.buffer = np.zeros(
+            (-(-(facets.own_slots + len(copies) + spare) // LANES), fields, LANES)
+        )
         self._sent = np.divmod(facets.slots(facets.shared), LANES)
         self._received = np.divmod(copies, LANES)
 

@@ -22,8 +22,10 @@ from ..inputs import Field, evaluate_field
 from ..interface import RK4_REACH, Conversion, Interpolant, MethodOfLines, Rates
 from . import limits
 from .bounded import Lattice, ScalingLimiter
-from .equations import Equations
+from .equations import Contribution, Equations
 from .fields import Evaluator, Fields
+from .mixing import mixing_of
+from .mixing.surface import Surface
 from .places import InEveryCell, Scattered
 from .points import StateAtPoints
 from .reference import reference_cell
@@ -72,6 +74,7 @@ class Compatible(MethodOfLines):
         self.equations = Equations(
             spaces, problem.lagrangian, problem.background, dissipates=bool(sinks), options=options
         )
+        self.mixing = mixing_of(self.equations, problem)
         self.fields = Fields(self.equations, problem)
         self.degree, self.rest = degree, self.equations.stratification.rest
         # Enough for the velocity, which is one degree higher along itself, and for the cell's map.
@@ -128,14 +131,25 @@ class Compatible(MethodOfLines):
         self, state: State, time: float, guess: State | None = None, gain: float = 0.0
     ) -> Rates:
         flow = self._flow(state)
-        parts = [term(flow, time) for term in self._terms]
+        parts, mixing_powers, heats = self._contributions(flow, time)
         start = None if guess is None else guess[FLUX]
         change, powers, dissipation = self.equations.rates(flow, parts, start, gain)
         powers[self._sinks] = dissipation
+        mixing_powers[: len(self._terms)] += powers[: len(self._terms)]
         sources: State = {}
         for part in parts:
             sources |= {name: sources.get(name, 0) + rate for name, rate in part.rates.items()}
-        return Rates(change, powers, sources)
+        return Rates(change, mixing_powers, sources, heats)
+
+    def _contributions(
+        self, flow: StateAtPoints, time: float
+    ) -> tuple[list[Contribution], ndarray, ndarray]:
+        """What each term adds and then all mixing, with the powers and heats of the latter."""
+        parts = [term(flow, time) for term in self._terms]
+        if self.mixing is None:
+            return parts, np.zeros(len(parts)), np.zeros(0)
+        mixed = self.mixing(flow, time)
+        return [*parts, mixed.contribution], mixed.powers, mixed.heats
 
     def _flow(self, state: State) -> StateAtPoints:
         return StateAtPoints(self.spaces, state, self.equations.inertia)
@@ -161,7 +175,8 @@ class Compatible(MethodOfLines):
         own = RK4_REACH * self._courant_rate(self.spaces.flux(state[FLUX]))
         waves = stratification.frequency_with(state[THETA], self.equations.rest_inertia)
         rates = reduce(self.grid.comm, [own, waves, self._rate_of_terms], MPI.MAX)
-        return float(np.hypot(rates[0] + rates[2], rates[1]))
+        mixing = self.mixing.fastest_rate(self._flow(state)) if self.mixing else 0.0
+        return float(np.hypot(rates[0] + rates[2] + mixing, rates[1]))
 
     @cached_property
     def _rate_of_terms(self) -> float:
@@ -192,13 +207,29 @@ class Compatible(MethodOfLines):
         fastest = (crossings * self.spaces.dilutions).max(initial=0)
         return float(fastest) * limits.steps_to_cross(self.spaces.reference)
 
+    def wall_force(self, name: str, state: State, time: float) -> ndarray:
+        wall, axes = Surface.of_wall(self.spaces, name), len(self.spaces.axes)
+        force = self.evaluator("pressure", state, time)(wall.places) * wall.areas * wall.normals
+        if self.mixing:
+            traction = self.mixing.traction(self._flow(state), time, wall)
+            force += self.problem.lagrangian.pressure_unit * traction[:axes]
+        return reduce(self.grid.comm, force.sum(axis=1))
+
+    def wall_heat_flux(self, name: str, state: State, time: float) -> float:
+        wall = Surface.of_wall(self.spaces, name)
+        own = self.mixing.heat_inflow(self._flow(state), time, wall) if self.mixing else 0.0
+        return float(reduce(self.grid.comm, own))
+
+    def wall_values(self, name: str, state: State) -> ndarray:
+        return self.mixing.walls.reach(name, state[name]) if self.mixing else np.zeros(0)
+
     def own_values(self, scalar: ndarray) -> ndarray:
         return scalar.ravel()
 
     def evaluator(self, name: str, state: State, time: float) -> Evaluator:
         """Return a field as a function of places."""
         flow = self._flow(state)
-        return self.fields.evaluator(name, flow, lambda: [term(flow, time) for term in self._terms])
+        return self.fields.evaluator(name, flow, lambda: self._contributions(flow, time)[0])
 
     def cell_values(self, name: str, state: State, time: float) -> ndarray:
         return np.ascontiguousarray(self.evaluator(name, state, time)(self._centres).T)

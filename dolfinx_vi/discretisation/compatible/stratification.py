@@ -34,6 +34,7 @@ class Stratification:
         rest: θ̄ at the nodes, (values, cells).
         geopotential: Z there, less its mean.
         stiffness: σ (dq̄/dZ) dx at the quadrature points, the weights of N, until `release`.
+        rest_slope: dθ̄/dz there.
         frequency: The greatest |N| that the cells see.
     """
 
@@ -57,6 +58,7 @@ class Stratification:
         distinct, places = np.unique(spaces.heights, return_inverse=True)  # A box has few.
         squared = background.buoyancy_frequency_squared(distinct)[places].reshape(theta.shape)
         slope = squared * (background.reference_theta or theta) / background.g
+        self.rest_slope = slope
         warn_if_layers_are_missed(spaces, background, slope)
         gradient = lagrangian.inertia(theta) ** 2 * slope
         self.stiffness = spaces.measures * gradient / np.where(gravity == 0, np.inf, gravity)
@@ -83,6 +85,11 @@ class Stratification:
     def energy(self, buoyant: ndarray) -> float:
         """Return the potential energy of q′ on this rank. It is linear in q′."""
         return -float((self._weighted_geopotential * buoyant).sum())
+
+    @property
+    def energy_gradient(self) -> ndarray:
+        """The derivative of the potential energy by each value of q′."""
+        return -self._weighted_geopotential
 
     def frequency_with(self, perturbation: ndarray, inertia: ndarray) -> float:
         """Return a bound on this rank's buoyancy frequency, with θ′ and its fronts included."""

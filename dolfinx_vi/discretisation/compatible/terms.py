@@ -11,19 +11,18 @@ from ...parallel import raising_together
 from ...physics.problem import Problem
 from ...physics.state import CROSS, THETA
 from ...physics.terms import (
-    Diffusion,
     Flow,
     GridDissipation,
     PointwiseTerm,
     Rotation,
+    Smagorinsky,
     Sponge,
     Term,
-    Viscosity,
 )
 from ...physics.terms.base import ContinuousTerm
+from ...physics.terms.mixing import GivenMixing
 from ...physics.terms.pointwise import force_of, source_of
 from ..inputs import evaluate_field
-from . import calculus
 from .equations import Contribution
 from .points import StateAtPoints
 from .spaces import Spaces
@@ -39,36 +38,6 @@ class DiscreteTerm:
     def fastest_rate(self) -> float:
         """Return the greatest rate at which the term damps or turns any field, on this rank."""
         return 0.0
-
-
-class _Viscosity(DiscreteTerm):
-    def __init__(self, term: Viscosity, spaces: Spaces, problem: Problem) -> None:
-        self._nu, self._spaces = term.nu, spaces
-
-    def __call__(self, flow: StateAtPoints, time: float) -> Contribution:
-        # −curl(σ ν ζ) is the divergence of σ ν (∂ⱼuᵢ − ∂ᵢuⱼ). Nothing varies across a slice.
-        gradient, axes = flow.velocity_gradient, len(self._spaces.axes)
-        stress = self._nu * gradient
-        stress[:, :axes] -= self._nu * gradient[:, :axes].swapaxes(0, 1)
-        loads = flow.inertia * calculus.divergence(self._spaces, stress)
-        return Contribution(loads, {})
-
-    def fastest_rate(self) -> float:
-        return self._nu * calculus.greatest_wavenumber_squared(self._spaces)
-
-
-class _Diffusion(DiscreteTerm):
-    def __init__(self, term: Diffusion, spaces: Spaces, problem: Problem) -> None:
-        self._kappa, self._spaces, self._names = term.kappa, spaces, (THETA, *problem.tracers)
-
-    def __call__(self, flow: StateAtPoints, time: float) -> Contribution:
-        spaces = self._spaces
-        slopes = calculus.gradient(spaces, np.array([flow.scalar(name) for name in self._names]))
-        loads = calculus.divergence(spaces, self._kappa * slopes)
-        return Contribution(None, dict(zip(self._names, map(spaces.rate_of, loads), strict=True)))
-
-    def fastest_rate(self) -> float:
-        return self._kappa * calculus.greatest_wavenumber_squared(self._spaces)
 
 
 class _Rotation(DiscreteTerm):
@@ -146,8 +115,8 @@ class _Pointwise(DiscreteTerm):
 
 
 _KINDS: dict[type, Callable[..., DiscreteTerm]] = {
-    Viscosity: _Viscosity,
-    Diffusion: _Diffusion,
+    GivenMixing: lambda *_: DiscreteTerm(),  # These two are parts of `Mixing`.
+    Smagorinsky: lambda *_: DiscreteTerm(),
     Rotation: _Rotation,
     Sponge: _Sponge,
     GridDissipation: lambda *_: DiscreteTerm(),  # It is part of the vortex force's kernel.

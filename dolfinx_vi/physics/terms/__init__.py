@@ -1,8 +1,9 @@
 """Physics beyond the Lagrangian. Each term is off unless it is passed to a model."""
 
 from .base import Term
-from .builtin import Diffusion, GridDissipation, Rotation, Sponge, Viscosity
+from .builtin import GridDissipation, Rotation, Sponge
 from .forcing import Forcing, Heating
+from .mixing import Diffusion, Smagorinsky, Viscosity
 from .pointwise import Flow, PointwiseTerm
 
 __all__ = [
@@ -13,6 +14,7 @@ __all__ = [
     "Heating",
     "PointwiseTerm",
     "Rotation",
+    "Smagorinsky",
     "Sponge",
     "Term",
     "Viscosity",

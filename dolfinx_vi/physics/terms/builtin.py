@@ -12,38 +12,6 @@ from ..fields import checked, coordinates
 from .base import ContinuousTerm
 
 
-class Viscosity(ContinuousTerm):
-    """du/dt = −σ⁻¹ curl(σ ν ζ), for the model's weight σ and the vorticity ζ.
-
-    That is ν∇²u where σ is constant. Walls stay free-slip.
-
-    Args:
-        nu: The kinematic viscosity ν, in m²/s.
-
-    Example:
-        >>> model = vi.Anelastic(grid, background, terms=[vi.Viscosity(75.0)])
-    """
-
-    def __init__(self, nu: float) -> None:
-        self.nu = checks.non_negative("nu", nu)
-
-
-class Diffusion(ContinuousTerm):
-    """dθ/dt = σ⁻¹ div(σ κ ∇θ′), for the model's weight σ, and the same for tracers.
-
-    Nothing passes through walls. The background is not diffused, so a fluid at rest stays so.
-
-    Args:
-        kappa: The diffusivity κ, in m²/s.
-
-    Example:
-        >>> model = vi.Anelastic(grid, background, terms=[vi.Diffusion(75.0)])
-    """
-
-    def __init__(self, kappa: float) -> None:
-        self.kappa = checks.non_negative("kappa", kappa)
-
-
 class GridDissipation(ContinuousTerm):
     """Takes out the kinetic energy that reaches the scale of the cells, at degree 1 and up.
 
