@@ -206,7 +206,6 @@ def test_drag_spins_down_a_well_mixed_layer(dimension):
 
 def test_the_force_on_hills_converges_to_the_loss_of_momentum():
     errors = [missing_force_on_hills(degree) for degree in (2, 4)]
-    print(errors, [missing_force_on_hills(degree) for degree in (3, 6)])
     assert errors[1] < min(errors[0] / 4, 5e-3)
 
 
