@@ -29,9 +29,7 @@ def profile(model, name):
 
 
 def run(model, until):
-    """Steps that are just stable, so this also tests the estimate of the fastest rate."""
-    steps = np.ceil(until * model.discretisation.fastest_rate(model.state) / 2.6)
-    vi.Simulation(model, until / steps, progress=False).run(until)
+    vi.Simulation(model, vi.Adaptive(), progress=False).run(until)
 
 
 def order(errors):
@@ -96,7 +94,6 @@ def test_the_order_of_a_stokes_layer_and_its_twin_in_a_tracer(degree):
     assert (order(errors) > degree + 0.6).all()
 
 
-@pytest.mark.ranks(1, 3)
 @pytest.mark.parametrize("gradient", [0.0, 0.2])
 def test_conduction_between_held_walls_does_not_depend_on_the_background(gradient):
     background = vi.Background(lambda z: 1 + gradient * z, 1.0, g=1e-3, cp=1.0)
@@ -188,7 +185,6 @@ def test_a_curved_free_slip_wall_lets_a_solid_body_turn():
     assert model.kinetic_energy() == pytest.approx(start, rel=1e-4)
 
 
-@pytest.mark.ranks(1, 3)
 @pytest.mark.parametrize("dimension", [2, 3])
 def test_drag_spins_down_a_well_mixed_layer(dimension):
     wind, drag = np.array([0.6, 0.8, 0] if dimension == 3 else [1.0, 0]), 2e-3

@@ -175,7 +175,7 @@ class Compatible(MethodOfLines):
         own = RK4_REACH * self._courant_rate(self.spaces.flux(state[FLUX]))
         waves = stratification.frequency_with(state[THETA], self.equations.rest_inertia)
         rates = reduce(self.grid.comm, [own, waves, self._rate_of_terms], MPI.MAX)
-        mixing = self.mixing.fastest_rate(self._flow(state)) if self.mixing else 0.0
+        mixing = self.mixing.fastest_rate(self._flow(state), time) if self.mixing else 0.0
         return float(np.hypot(rates[0] + rates[2] + mixing, rates[1]))
 
     @cached_property

@@ -34,7 +34,6 @@ class Stratification:
         rest: θ̄ at the nodes, (values, cells).
         geopotential: Z there, less its mean.
         stiffness: σ (dq̄/dZ) dx at the quadrature points, the weights of N, until `release`.
-        rest_slope: dθ̄/dz there.
         frequency: The greatest |N| that the cells see.
     """
 
@@ -55,10 +54,7 @@ class Stratification:
         levels = np.linspace(bottom, top, _TABLE_SIZE)
         gravity = CubicSpline(levels, lagrangian.geopotential(levels))(spaces.heights, 1)
         theta = background.theta(spaces.heights)
-        distinct, places = np.unique(spaces.heights, return_inverse=True)  # A box has few.
-        squared = background.buoyancy_frequency_squared(distinct)[places].reshape(theta.shape)
-        slope = squared * (background.reference_theta or theta) / background.g
-        self.rest_slope = slope
+        slope = background_slope(background, spaces.heights)
         warn_if_layers_are_missed(spaces, background, slope)
         gradient = lagrangian.inertia(theta) ** 2 * slope
         self.stiffness = spaces.measures * gradient / np.where(gravity == 0, np.inf, gravity)
@@ -118,3 +114,11 @@ class Stratification:
         energy, mass, tilt, total = reduce(self._spaces.comm, parts)
         slope = energy / self._spread  # A constant has no energy, since Z has no mean.
         return slope * self.geopotential - (mass + slope * tilt) / total
+
+
+def background_slope(background: Background, heights: ndarray) -> ndarray:
+    """Return dθ̄/dz."""
+    distinct, places = np.unique(heights, return_inverse=True)  # A box has few.
+    theta = background.reference_theta or background.theta(distinct)
+    slopes = background.buoyancy_frequency_squared(distinct) * theta / background.g
+    return slopes[places].reshape(heights.shape)

@@ -119,7 +119,7 @@ def test_the_linear_part_is_symmetric_and_its_fastest_rate_is_known(cells):
     viscosity = matrix(lambda m: system.equations.projection.thoroughly(linear.force(m)), flux)
     fastest = max(np.abs(np.linalg.eigvals(each)).max() for each in (diffusion, viscosity))
     # The bound takes each cell's greatest eddy viscosity, which here peaks on the no-slip wall.
-    assert fastest < system.mixing.fastest_rate(flow) < 4 * fastest
+    assert fastest < system.mixing.fastest_rate(flow, 0.0) < 4 * fastest
 
 
 def test_bad_coefficients_are_refused():

@@ -12,9 +12,9 @@ typedef struct {
     double compression, inverse_prandtl;
     const int32_t *partners;
     Array inverse_jacobians;
-    Array viscosity;   /* ν along, ν up, and νₜ */
-    Array diffusivity; /* κ along and κ up */
-    Array closure;     /* (C Δ)², dθ̄/dz, and the buoyancy of one kelvin */
+    Array viscosity[3];   /* ν along, ν up, and νₜ */
+    Array diffusivity[2]; /* κ along and κ up */
+    Array eddy_area, rest_slope, buoyancy_per_kelvin; /* The first two are (C Δ)² and dθ̄/dz. */
 } Mixer;
 
 enum { UP = AXES - 1 };
@@ -109,9 +109,9 @@ ROUTINE void eddy_viscosity(Batch batch, const Mixer *mixer, real g[][AXES][POIN
         UNROLLED(i, COMPONENTS) UNROLLED(j, AXES)
             excess += g[i][j][p] * (i < AXES ? g[i][j][p] + g[j][i % AXES][p] : g[i][j][p]);
         real frequency_squared =
-            at(batch, mixer->closure, 2, p) * (at(batch, mixer->closure, 1, p) + lapse[p]);
+            at(batch, mixer->buoyancy_per_kelvin, 0, p) * (at(batch, mixer->rest_slope, 0, p) + lapse[p]);
         excess -= mixer->inverse_prandtl * frequency_squared;
-        eddy[p] = at(batch, mixer->closure, 0, p) * square_root((excess + magnitude(excess)) / 2);
+        eddy[p] = at(batch, mixer->eddy_area, 0, p) * square_root((excess + magnitude(excess)) / 2);
     }
 }
 
@@ -119,9 +119,9 @@ ROUTINE void eddy_viscosity(Batch batch, const Mixer *mixer, real g[][AXES][POIN
 INLINE void stress_of(Batch batch, const Mixer *mixer, real g[][AXES][POINTS], int i, const real *eddy,
                       const real *r, real s[][POINTS]) {
     FOR(p, POINTS) {
-        real transposed = at(batch, mixer->viscosity, 2, p) + eddy[p];
+        real transposed = at(batch, mixer->viscosity[2], 0, p) + eddy[p];
         UNROLLED(j, AXES) {
-            real stress = (at(batch, mixer->viscosity, j == UP, p) + eddy[p]) * g[i][j][p];
+            real stress = (at(batch, mixer->viscosity[j == UP], 0, p) + eddy[p]) * g[i][j][p];
             if (i < AXES) stress += transposed * g[j][i % AXES][p];
             if (i == j) stress -= transposed * mixer->compression * expansion_of(g, p);
             s[j][p] = r[p] * stress;
@@ -157,8 +157,8 @@ void write_mixed_fluxes(const Space *space, const Mixer *mixer, const double *fl
             }
             FOR(p, POINTS) {
                 real kappa = mixer->inverse_prandtl * eddy[p];
-                UNROLLED(j, AXES) s[j][p] *= at(batch, mixer->diffusivity, j == UP, p) + kappa;
-                if (is_whole) s[UP][p] += kappa * at(batch, mixer->closure, 1, p);
+                UNROLLED(j, AXES) s[j][p] *= at(batch, mixer->diffusivity[j == UP], 0, p) + kappa;
+                if (is_whole) s[UP][p] += kappa * at(batch, mixer->rest_slope, 0, p);
             }
             write_divergence(batch, space, mixer, volumes, s, fields, field, outward, loads);
         }

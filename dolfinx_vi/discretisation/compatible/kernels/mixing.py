@@ -15,6 +15,12 @@ from .binding import LANES, Array, Bound, call, one_row_if_alike
 if TYPE_CHECKING:
     from ..spaces import Spaces
 
+# Each is an array of its own, since they may differ in size by more than round-off can bridge.
+_COEFFICIENTS = (
+    *("nu_along", "nu_up", "nu_transposed", "kappa_along", "kappa_up"),
+    *("eddy_area", "rest_slope", "buoyancy_per_kelvin"),
+)
+
 
 class Mixer(Bound):
     """See `mixing.c`."""
@@ -23,7 +29,7 @@ class Mixer(Bound):
         ("compression", ctypes.c_double),
         ("inverse_prandtl", ctypes.c_double),
         ("partners", ctypes.c_void_p),
-        *((name, Array) for name in ("inverse_jacobians", "viscosity", "diffusivity", "closure")),
+        *((name, Array) for name in ("inverse_jacobians", *_COEFFICIENTS)),
     )
 
 
@@ -62,11 +68,18 @@ class MixingKernels:
     Args:
         spaces: The cells.
         wall_points: The flat numbers of the facet points where walls have conditions, (n,).
-        coefficients: The other members of `Mixer`.
+        viscosity, diffusivity, closure, compression, inverse_prandtl: See `Coefficients`.
     """
 
     def __init__(
-        self, spaces: Spaces, wall_points: ndarray, **coefficients: ndarray | float
+        self,
+        spaces: Spaces,
+        wall_points: ndarray,
+        viscosity: ndarray,
+        diffusivity: ndarray,
+        closure: ndarray,
+        compression: float = 0.0,
+        inverse_prandtl: float = 0.0,
     ) -> None:
         self._spaces, facets = spaces, spaces.facets
         # Each wall point gets a partner of its own, after the copies from other ranks.
@@ -75,7 +88,13 @@ class MixingKernels:
         partners = facets.partner_slots()
         partners[self._slots] = self._ghosts
         inverses = one_row_if_alike(spaces.inverse_jacobians)
-        self._mixer = Mixer(partners=partners, inverse_jacobians=inverses, **coefficients)
+        self._mixer = Mixer(
+            partners=partners,
+            inverse_jacobians=inverses,
+            compression=compression,
+            inverse_prandtl=inverse_prandtl,
+            **dict(zip(_COEFFICIENTS, [*viscosity, *diffusivity, *closure], strict=True)),
+        )
         self._weights = spaces.reference.facet_weights[wall_points // max(spaces.cells, 1), 0]
         self._rooms: dict[int, _Room] = {}
 

@@ -12,7 +12,9 @@ from ....physics.terms import Diffusion, Smagorinsky, Viscosity
 from ....physics.terms.mixing import Coefficient, GivenMixing
 from ...inputs import evaluate_field
 from ..kernels.binding import one_row_if_alike
+from ..kernels.mixing import MixingKernels
 from ..spaces import Spaces, determinants
+from ..stratification import background_slope
 
 # Eddies much wider than a cell is thick are not isotropic turbulence. So on flat cells the
 # closure's length stops at this many thicknesses, which also keeps it from being stiff.
@@ -31,9 +33,9 @@ class Coefficients:
 
     Args:
         spaces, problem: The model.
-        rest_slope: dθ̄/dz at the points.
 
     Attributes:
+        rest_slope: dθ̄/dz at the points.
         is_curl: Whether the viscosity has the curl form.
         compression: c.
         viscosities: For each `Viscosity`, by its place among the terms: ν along, ν up and νₜ, as
@@ -45,7 +47,8 @@ class Coefficients:
         inverse_prandtl: Its diffusivity over its viscosity.
     """
 
-    def __init__(self, spaces: Spaces, problem: Problem, rest_slope: ndarray) -> None:
+    def __init__(self, spaces: Spaces, problem: Problem) -> None:
+        self.rest_slope = rest_slope = background_slope(problem.background, spaces.heights)
         self._spaces, terms = spaces, dict(enumerate(problem.terms))
         viscous = {k: term for k, term in terms.items() if isinstance(term, Viscosity)}
         closures = {k: term for k, term in terms.items() if isinstance(term, Smagorinsky)}
@@ -69,17 +72,18 @@ class Coefficients:
         self.diffusivity = self._stacked(*sum(self.diffusivities.values(), np.zeros((2, 1, 1))))
 
         self.closure_term = next(iter(closures), None)
-        self.closure, self.inverse_prandtl = self._stacked(0.0), 0.0
+        self.closure, self.inverse_prandtl = self._stacked(0.0, 0.0, 0.0), 0.0
         for closure in closures.values():
             per_kelvin = problem.buoyancy_per_kelvin(problem.background.theta(spaces.heights))
             area = (closure.constant * filter_widths(spaces)) ** 2
             self.closure = self._stacked(area, rest_slope, per_kelvin)
             self.inverse_prandtl = 1 / closure.prandtl
 
-    def for_kernels(self) -> dict[str, ndarray | float]:
-        """Return the members of the kernels' `Mixer`."""
-        names = ("compression", "inverse_prandtl", "viscosity", "diffusivity", "closure")
-        return {name: getattr(self, name) for name in names}
+    def kernels(self, wall_points: ndarray) -> MixingKernels:
+        """Return the kernels with these coefficients."""
+        tensors = (self.viscosity, self.diffusivity, self.closure)
+        numbers = (self.compression, self.inverse_prandtl)
+        return MixingKernels(self._spaces, wall_points, *tensors, *numbers)
 
     def stress(self, viscosity: ndarray, gradient: ndarray) -> ndarray:
         """Return the stress over r, for ∂uᵢ/∂xⱼ. Both are (i, j, points, cells)."""

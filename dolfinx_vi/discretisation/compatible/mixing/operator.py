@@ -16,7 +16,7 @@ from ....physics.terms import Smagorinsky
 from ....physics.terms.mixing import GivenMixing
 from .. import calculus
 from ..equations import Contribution, Equations
-from ..kernels.mixing import Boundary, MixingKernels, MixingRates
+from ..kernels.mixing import Boundary, MixingRates
 from ..points import StateAtPoints
 from .coefficients import Coefficients, by_direction
 from .linear import LinearMixing
@@ -62,11 +62,9 @@ class Mixing:
     def __init__(self, equations: Equations, problem: Problem) -> None:
         self._equations, self._problem = equations, problem
         self._spaces = spaces = equations.spaces
-        self.coefficients = given = Coefficients(
-            spaces, problem, equations.stratification.rest_slope
-        )
+        self.coefficients = given = Coefficients(spaces, problem)
         self.walls = walls = WallConditions(spaces, problem, given)
-        self._kernels = MixingKernels(spaces, walls.surface.numbers, **given.for_kernels())
+        self._kernels = given.kernels(walls.surface.numbers)
 
         self._closes = given.closure_term is not None
         closure = [] if given.closure_term is None else [given.closure_term]
@@ -84,7 +82,7 @@ class Mixing:
         start = spaces.components - self._theta
         self._rows = slice(start, spaces.components + len(self._scalars))
         conduction = np.zeros((len(spaces.axes), *spaces.measures.shape))
-        conduction[-1] = given.diffusivity[1] * equations.stratification.rest_slope
+        conduction[-1] = given.diffusivity[1] * given.rest_slope
         held = walls.held[walls.rows[THETA].start]
         self._background_inflow = held * walls.surface.outflow(conduction)
 
@@ -129,15 +127,12 @@ class Mixing:
         held.put(self.walls.surface.numbers, self.walls.held[self.walls.rows[name].start])
         return held
 
-    def fastest_rate(self, flow: StateAtPoints, time: float | None = None) -> float:
-        """Return the greatest rate at which it damps any field near `flow`.
-
-        Without a `time`, the walls are those last evaluated.
-        """
+    def fastest_rate(self, flow: StateAtPoints, time: float) -> float:
+        """Return the greatest rate at which it damps any field near `flow`."""
         viscous, diffusive = self._given_rates
         if not (self._closes or self.walls.has_drag):
             return max(viscous, diffusive)
-        linear = self.frozen(flow, self.walls.time if time is None else time)
+        linear = self.frozen(flow, time)
         eddy = 0.0
         if linear.eddies is not None:
             eddy = (linear.eddies.max(axis=0) * self._wavenumbers_squared).max(initial=0)
@@ -163,7 +158,7 @@ class Mixing:
             fluxes[FLUX] = -given.stress(viscosity, gradients[: self._theta])[:, -1]
         kappa = given.diffusivity[1] + given.inverse_prandtl * eddy
         for name, gradient in zip(self._scalars, gradients[self._theta :], strict=True):
-            rest = self._equations.stratification.rest_slope if name == THETA else 0.0
+            rest = given.rest_slope if name == THETA else 0.0
             fluxes[name] = -kappa * (gradient[-1] + rest)
         return fluxes
 

@@ -7,7 +7,6 @@ from numpy import ndarray
 from scipy.linalg import eigvalsh_tridiagonal
 
 from ....parallel import reduce
-from ..kernels.binding import one_row_if_alike
 from ..kernels.mixing import Boundary, MixingKernels
 from ..spaces import Spaces
 
@@ -29,16 +28,8 @@ def fastest_decay(
         diffusivity: κ along and κ up, (2, points, cells).
         wall_points, held: The flat numbers of some facet points, and at which of them c = 0.
     """
-    unused = np.broadcast_to(0.0, spaces.measures.shape)
-    kernels = MixingKernels(
-        spaces,
-        wall_points,
-        compression=0.0,
-        inverse_prandtl=0.0,
-        viscosity=unused,
-        diffusivity=one_row_if_alike(diffusivity),
-        closure=unused,
-    )
+    unused = np.broadcast_to(0.0, (3, *spaces.measures.shape))
+    kernels = MixingKernels(spaces, wall_points, unused, diffusivity, unused)
     boundary = Boundary(held[None], 0.0, lambda _: 0.0)
 
     def product(one: ndarray, other: ndarray) -> float:
