@@ -2,21 +2,26 @@
 
 #include "cell.h"
 
-/* A block of so many cells stays in the cache while its values are dealt out. */
-enum { BLOCK = 64 };
+INLINE void copy_rows(int run, bool backwards, double *restrict values, ptrdiff_t stride,
+                      const int64_t *cells, const int64_t *places, ptrdiff_t count,
+                      double *restrict arranged) {
+    for (ptrdiff_t n = 0; n < count; n++) UNROLLED(k, run) {
+        if (backwards) values[k * stride + cells[n]] = arranged[places[n] + k];
+        else arranged[places[n] + k] = values[k * stride + cells[n]];
+    }
+}
 
 /* Copies between `values`, (row, cell), and an array in which the value of a row of `cells[n]` has
- * the place row_places[row] + cell_places[n]. `Slabs` uses it. */
+ * the place row_places[row] + cell_places[n]; see `Slabs`. Each `run` rows have places side by side.
+ * They stay in the cache while the cells are taken in the order of their places. */
 void rearrange(double *values, ptrdiff_t stride, const int64_t *cells, ptrdiff_t count,
-               ptrdiff_t rows, const int64_t *row_places, const int64_t *cell_places,
+               ptrdiff_t rows, ptrdiff_t run, const int64_t *row_places, const int64_t *cell_places,
                double *arranged, ptrdiff_t backwards) {
-    for (ptrdiff_t first = 0; first < count; first += BLOCK) {
-        const ptrdiff_t last = first + BLOCK < count ? first + BLOCK : count;
-        FOR(row, rows) {
-            double *by_cell = values + row * stride, *by_place = arranged + row_places[row];
-            if (backwards) for (ptrdiff_t n = first; n < last; n++) by_cell[cells[n]] = by_place[cell_places[n]];
-            else for (ptrdiff_t n = first; n < last; n++) by_place[cell_places[n]] = by_cell[cells[n]];
-        }
+    for (ptrdiff_t row = 0; row < rows; row += run) {
+        double *by_cell = values + row * stride, *by_place = arranged + row_places[row];
+        UNROLLED(extra, 2) UNROLLED(way, 2)  /* One loop is compiled for each of the four cases. */
+            if (run == N + extra && backwards == way)
+                copy_rows(N + extra, way, by_cell, stride, cells, cell_places, count, by_place);
     }
 }
 

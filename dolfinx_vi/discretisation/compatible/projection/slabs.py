@@ -37,12 +37,15 @@ class Slabs:
         cells = np.array([self.thicknesses[comm.rank], *lattice.shape[1:]])
         self.arrays = [np.empty(cells * shape) for shape in shapes]
         self._parts = consecutive([math.prod(shape) for shape in shapes])
+        self._runs = [shape[-1] for shape in shapes]
 
         def places(index: ndarray, array: ndarray) -> ndarray:
             steps = [math.prod(array.shape[axis + 1 :]) for axis in range(array.ndim)]
             return np.ascontiguousarray(index @ steps, dtype=np.int64)
 
         def plan(columns: ndarray, index: ndarray) -> list[tuple[ndarray, ...]]:
+            order = np.lexsort(index.T[::-1])
+            columns, index = columns[order], index[order]
             index = index - ends[comm.rank] * np.eye(len(cells), dtype=int)[0]
             return [
                 (columns, places(np.argwhere(np.ones(shape)), array), places(index * shape, array))
@@ -76,8 +79,9 @@ class Slabs:
             values[:, self._leaving] = self._route.reply(returning.T).T
 
     def _copy(self, values: ndarray, plan: list[tuple[ndarray, ...]], *, backwards: bool) -> None:
-        for part, (cells, rows, places), array in zip(self._parts, plan, self.arrays, strict=True):
-            sizes = (values.shape[1], cells, len(cells), len(rows))
+        components = zip(self._parts, self._runs, plan, self.arrays, strict=True)
+        for part, run, (cells, rows, places), array in components:
+            sizes = (values.shape[1], cells, len(cells), len(rows), run)
             call(self._rearrange, values[part], *sizes, rows, places, array, int(backwards))
 
 
