@@ -97,6 +97,10 @@ def _parser() -> argparse.ArgumentParser:
         each.add_argument("--field", metavar="NAME", help="by default theta_perturbation")
     for each in (still, moving):
         each.add_argument("--limits", help="the ends of the colour scale", **pair)
+        plane = each.add_argument_group("3D results (by default the plane at the middle of y)")
+        for axis in "xyz":
+            plane.add_argument(f"--at-{axis}", dest=axis, type=float, help=f"the plane's {axis}")
+        plane.add_argument("--y-range", help="the part to show, in metres", **pair)
     for each in (still, moving, mesh):
         each.add_argument("--x-range", help="the part to show, in metres", **pair)
         each.add_argument("--z-range", help="likewise", **pair)

@@ -63,8 +63,8 @@ def gathered(grid, values):
 
 
 def wind(grid, speed):
-    """A velocity along x, in the grid's dimension."""
-    return (speed, *[0.0] * (grid.bounds.shape[1] - 1))
+    """A level velocity along x, which in 3D also crosses the seam in y."""
+    return (speed, 0.0) if grid.dimension == 2 else (speed, -0.7 * speed, 0.0)
 
 
 def upright(grid, function):
@@ -78,6 +78,13 @@ def reported(model, name, points):
     return LocatedPoints(model.grid, points).gather(field)
 
 
+def varying_in_y(grid, function):
+    """Like `upright`, but in 3D strongest beside the seam at y = 0 and 1."""
+    if grid.dimension == 2:
+        return function
+    return lambda x: upright(grid, function)(x) * np.exp(np.cos(2 * np.pi * (x[1] - 0.1)) - 1)
+
+
 def seam_blob(x):
     return 0.05 * np.exp((np.cos(np.pi * (x[0] + 0.1)) - 1) / 0.2 - ((x[1] - 0.5) / 0.2) ** 2)
 
@@ -88,7 +95,7 @@ def assert_ranks_agree(cases):
     def final_fields(case, comm):
         simulation = cases[case](comm)
         model, grid = simulation.model, simulation.model.grid
-        model.set(theta_perturbation=upright(grid, seam_blob), velocity=wind(grid, 0.2))
+        model.set(theta_perturbation=varying_in_y(grid, seam_blob), velocity=wind(grid, 0.2))
         simulation.run(0.6)
         # create_rectangle numbers its cells differently on several ranks; places stay the same.
         middles = np.concatenate(comm.allgather(grid.corners.mean(axis=1)))

@@ -32,6 +32,7 @@ class FieldSeries:
         periods: For each coordinate, its period or None. `period` is the first.
         settings: The settings of the model in the last frame. If a resumed run changed them,
             the key `earlier` lists those before; see `settings_at`.
+        description: All that the index says of the series. For the package's other readers.
 
     Example:
         >>> theta = vi.FieldSeries("out/fields.xdmf").read("theta", time=10.0)
@@ -39,20 +40,26 @@ class FieldSeries:
 
     def __init__(self, path: str | PathLike[str]) -> None:
         self.path = user_path(path)
-        self._about, times = read_index(self.path)
-        self._folder = self.path.resolve().parent / self._about.folder
+        self.description, times = read_index(self.path)
+        self._folder = self.path.resolve().parent / self.description.folder
         self.times = np.array(times)
-        self.units = self._about.units
-        self.dimension, self.order = self._about.dimension, self._about.order
-        self.period = self._about.period
-        self.periods = (self.period, self._about.period_y, None)[: self.dimension]
-        self.cell_type = self._about.cell_type
-        self.settings = self._about.settings
+        self.units = self.description.units
+        self.dimension, self.order = self.description.dimension, self.description.order
+        self.period = self.description.period
+        self.periods = (self.period, self.description.period_y, None)[: self.dimension]
+        self.settings = self.description.settings
 
     @cached_property
     def points(self) -> np.ndarray:
         """The points of the unwrapped mesh, of shape (m, d)."""
         return self._dataset(MESH_FILE, "points")
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The least and the greatest coordinates of the mesh, of shape (2, d)."""
+        return np.array(
+            self.description.bounds or [self.points.min(axis=0), self.points.max(axis=0)]
+        )
 
     @cached_property
     def cells(self) -> np.ndarray:
@@ -65,7 +72,7 @@ class FieldSeries:
 
     def settings_at(self, time: float) -> dict[str, Any]:
         """Return the settings of the model that wrote the frame nearest to `time`."""
-        return self._about.settings_at(self.nearest(time))
+        return self.description.settings_at(self.nearest(time))
 
     def read(self, name: str, time: float | None = None) -> np.ndarray:
         """Return a field, (n,) or (n, d), in the frame nearest to `time`, or the last."""
@@ -76,7 +83,7 @@ class FieldSeries:
 
     def __repr__(self) -> str:
         return (
-            f"FieldSeries of {', '.join(self.units)} on {self._about.num_cells} cells: "
+            f"FieldSeries of {', '.join(self.units)} on {self.description.num_cells} cells: "
             f"{len(self.times)} frames from t = {self.times[0]:g} to {self.times[-1]:g}"
         )
 
@@ -91,7 +98,7 @@ class FieldSeries:
         except (OSError, KeyError) as error:
             raise OSError(
                 f"{self.path} needs {path}, which is missing or damaged. Keep the folder "
-                f"{self._about.folder} beside it."
+                f"{self.description.folder} beside it."
             ) from error
 
 

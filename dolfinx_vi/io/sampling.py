@@ -4,39 +4,49 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from mpi4py import MPI
 
 from .. import checks, extras
 from ..files import user_path
-from ..mesh.build import MeshArrays, build_grid
 from ..model.model import Model
 from ..model.points import LocatedPoints
 from .output import chosen_fields
+from .ranges import Range, box_centres, lattice, window
 from .results import FieldSeries
+from .saved_points import SavedPoints
 
 if TYPE_CHECKING:
     import xarray
 
-type Range = tuple[float, float]
 type Results = FieldSeries | str | PathLike[str]
 
 _CF_ATTRIBUTES = {
     "x": {"long_name": "horizontal distance", "units": "m", "axis": "X"},
+    "y": {"long_name": "horizontal distance", "units": "m", "axis": "Y"},
     "z": {"long_name": "height", "units": "m", "axis": "Z", "positive": "up"},
     "time": {"long_name": "model time", "units": "s"},
     "theta": {"long_name": "potential temperature", "standard_name": "air_potential_temperature"},
     "theta_perturbation": {"long_name": "potential temperature perturbation"},
     "u": {"long_name": "horizontal velocity", "standard_name": "x_wind"},
+    "v": {"long_name": "horizontal velocity", "standard_name": "y_wind"},
     "w": {"long_name": "vertical velocity", "standard_name": "upward_air_velocity"},
     "cross_velocity": {"long_name": "cross-slice velocity", "standard_name": "y_wind"},
     "pressure": {"long_name": "pressure perturbation"},
     "vorticity": {"long_name": "vorticity, dw/dx - du/dz"},
+    "vorticity_x": {"long_name": "vorticity, dw/dy - dv/dz"},
+    "vorticity_y": {"long_name": "vorticity, du/dz - dw/dx"},
+    "vorticity_z": {"long_name": "vorticity, dv/dx - du/dy"},
+}
+# The variables that a vector becomes, by its name and its length.
+_COMPONENTS = {
+    ("velocity", 2): ("u", "w"),
+    ("velocity", 3): ("u", "v", "w"),
+    ("vorticity", 3): ("vorticity_x", "vorticity_y", "vorticity_z"),
 }
 
 
@@ -45,22 +55,27 @@ def sample(
     nx: int,
     nz: int,
     *,
+    ny: int | None = None,
     fields: Sequence[str] | None = None,
     x_range: Range | None = None,
+    y_range: Range | None = None,
     z_range: Range | None = None,
     time: float | None = None,
 ) -> xarray.Dataset:
-    """Sample fields at the centres of nx × nz equal boxes. Collective for a model.
+    """Sample fields at the centres of nx × nz equal boxes, or nx × ny × nz. Collective for a model.
 
-    Each point takes the value of the cell that holds it, or NaN outside the mesh. Every rank
-    gets the whole Dataset, so call its `to_netcdf` on one only. Velocity becomes `u` and `w`.
+    A point takes its cell's value at degree 0, that of the polynomials at higher degrees, and NaN
+    outside the mesh. Every rank gets the whole Dataset, so call its `to_netcdf` on one only.
+    Vectors become their components, such as `u` and `w`.
 
     Args:
         source: A model; or, in serial, an output folder, its XDMF file or a `FieldSeries`.
         nx: The number of points in x.
         nz: The number of points in z.
+        ny: The number of points in y. Give it in 3D, and only there.
         fields: Names from `model.field_names`; by default all.
         x_range: By default the mesh's, or one period. A periodic mesh repeats without end.
+        y_range: Likewise, in 3D.
         z_range: By default the mesh's.
         time: For saved results, the frame nearest to this time. By default all frames.
 
@@ -69,21 +84,22 @@ def sample(
         ('time', 'z', 'x')
     """
     extras.require("xarray")
-    nx, nz = checks.count("nx", nx), checks.count("nz", nz)
+    counts, ranges = {"x": nx, "y": ny, "z": nz}, {"x": x_range, "y": y_range, "z": z_range}
     if not isinstance(source, Model):
-        return _sample_series(open_series(source), nx, nz, fields, x_range, z_range, time)
+        series = open_series(source)
+        lines = _lines(window(series.bounds, series.periods, ranges), counts)
+        return _sample_series(series, lines, fields, time)
     if time is not None:
         raise ValueError("time is for saved results. A model is sampled as it is now.")
     grid, names = source.grid, chosen_fields(source, fields)
-    x_range, z_range = window(grid.bounds, grid.period, x_range, z_range)
-    x, z = box_centres(x_range, nx), box_centres(z_range, nz)
-    points = lattice(x, z).reshape(-1, 2)
-    cells, sampled = LocatedPoints(grid, points, inside=False), {}
+    lines = _lines(window(grid.bounds, grid.periods, ranges), counts)
+    points = lattice(*lines.values())
+    located, sampled = LocatedPoints(grid, points.reshape(-1, grid.dimension), inside=False), {}
     for name in names:
-        values = cells.gather(source.discretisation.probe(name, source.state, source.time))
-        sampled[name] = values.reshape(nz, nx, *values.shape[1:])
+        values = located.gather(source.discretisation.probe(name, source.state, source.time))
+        sampled[name] = values.reshape(*points.shape[:-1], *values.shape[1:])
     units = {name: source.units(name) for name in names}
-    return _dataset(sampled, units, {"time": source.time, "z": z, "x": x}, source.settings())
+    return _dataset(sampled, units, source.time, lines, source.settings())
 
 
 def open_series(results: Results) -> FieldSeries:
@@ -102,74 +118,45 @@ def find(results: str | PathLike[str], name: str) -> Path:
     return path
 
 
-def window(
-    points: np.ndarray, period: float | None, x_range: Range | None, z_range: Range | None
-) -> tuple[Range, Range]:
-    """Return the two ranges, checked; by default those of `points`, or one period in x."""
-    (left, bottom), (right, top) = points.min(axis=0), points.max(axis=0)
-    right = right if period is None else left + period
-    return (
-        checked_range("x_range", (left, right) if x_range is None else x_range),
-        checked_range("z_range", (bottom, top) if z_range is None else z_range),
-    )
-
-
-def checked_range(name: str, ends: Iterable[float]) -> Range:
-    """Return `ends` as two rising numbers, or refuse them."""
-    pair = [checks.finite(name, end) for end in ends] if isinstance(ends, Iterable) else []
-    if len(pair) != 2 or pair[0] >= pair[1]:
-        raise ValueError(f"{name} must be two numbers, the lower first, not {ends!r}.")
-    return pair[0], pair[1]
-
-
-def box_centres(ends: Range, count: int) -> np.ndarray:
-    """Return the centres of `count` equal parts of a range."""
-    return ends[0] + (np.arange(count) + 0.5) * (ends[1] - ends[0]) / count
-
-
-def lattice(x: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """Return the points at which lines at `x` and at `z` cross, of shape (nz, nx, 2)."""
-    return np.stack(np.meshgrid(x, z), axis=-1)
-
-
-def saved_cells_at(series: FieldSeries, points: np.ndarray) -> np.ndarray:
-    """Return the saved cell that holds each of `points` (..., 2), or −1. See `Grid.locate`."""
-    grid = build_grid(MPI.COMM_SELF, lambda: MeshArrays(series.points, series.cells, series.period))
-    return np.append(grid.cell_ids, -1)[grid.locate(points)].reshape(points.shape[:-1])
+def _lines(ranges: dict[str, Range], counts: dict[str, Any]) -> dict[str, np.ndarray]:
+    """Return the coordinates of the points along each axis."""
+    if "y" in ranges and counts["y"] is None:
+        raise ValueError("Give ny, the number of points in y: these fields are 3D.")
+    if "y" not in ranges and counts["y"] is not None:
+        raise ValueError("ny is for three dimensions. A slice has only x and z.")
+    return {
+        axis: box_centres(ends, checks.count(f"n{axis}", counts[axis]))
+        for axis, ends in ranges.items()
+    }
 
 
 def _sample_series(
     series: FieldSeries,
-    nx: int,
-    nz: int,
+    lines: dict[str, np.ndarray],
     fields: Sequence[str] | None,
-    x_range: Range | None,
-    z_range: Range | None,
     time: float | None,
 ) -> xarray.Dataset:
-    x_range, z_range = window(series.points, series.period, x_range, z_range)
-    x, z = box_centres(x_range, nx), box_centres(z_range, nz)
-    cells = saved_cells_at(series, lattice(x, z))
+    points = SavedPoints(series, lattice(*lines.values()))
     times = series.times if time is None else [series.nearest(time)]
     sampled = {}
     for name in [fields] if isinstance(fields, str) else fields or series.units:
         checks.one_of("Each name in fields", name, series.units)
-        frames = np.array([series.read(name, each)[cells] for each in times])
-        frames[:, cells < 0] = np.nan
+        frames = np.array([points.values(series.read(name, each)) for each in times])
         sampled[name] = frames if time is None else frames[0]
-    axes = {"time": times if time is None else times[0], "z": z, "x": x}
     settings = series.settings if time is None else series.settings_at(time)
-    return _dataset(sampled, series.units, axes, settings)
+    return _dataset(sampled, series.units, times if time is None else times[0], lines, settings)
 
 
 def _dataset(
     sampled: dict[str, np.ndarray],
     units: dict[str, str],
-    axes: dict[str, Any],
+    time: Any,
+    lines: dict[str, np.ndarray],
     settings: dict[str, Any],
 ) -> xarray.Dataset:
     import xarray
 
+    axes = {"time": time, **dict(reversed(lines.items()))}
     dimensions = [name for name, values in axes.items() if np.ndim(values)]
     dataset = xarray.Dataset(coords=axes)
     for name in axes:
@@ -177,15 +164,16 @@ def _dataset(
         dataset[name].encoding["_FillValue"] = None  # CF allows no gaps in a coordinate.
     for field, values in sampled.items():
         parts = {field: values}
-        if field == "velocity":
-            parts = {"u": values[..., 0], "w": values[..., 1]}
-        for name, part in parts.items():
-            attributes = {"long_name": name, "units": units[field]} | _CF_ATTRIBUTES.get(name, {})
-            dataset[_variable_name(name, [*dataset.variables, *sampled])] = (
-                dimensions,
-                part,
-                attributes,
+        if values.ndim > len(dimensions):
+            parts = dict(
+                zip(_COMPONENTS[field, len(lines)], np.moveaxis(values, -1, 0), strict=True)
             )
+        known = {} if field in settings.get("tracers", ()) else _CF_ATTRIBUTES
+        taken = [other for other in sampled if other != field]
+        for name, part in parts.items():
+            attributes = {"long_name": name, "units": units[field]} | known.get(name, {})
+            variable = _variable_name(name, [*dataset.variables, *taken])
+            dataset[variable] = (dimensions, part, attributes)
     dataset.attrs = {
         "Conventions": "CF-1.8",
         "source": f"dolfinx_vi, {settings.get('model')} model",
@@ -195,8 +183,8 @@ def _dataset(
 
 
 def _variable_name(name: str, taken: list[object]) -> str:
-    """Return a tracer's name in the letters, digits and underscores that CF allows."""
+    """Return a name that is not taken, in the letters, digits and underscores that CF allows."""
     plain = re.sub(r"^(?![A-Za-z])", "tracer_", re.sub(r"\W", "_", name, flags=re.ASCII))
-    while plain != name and plain in taken:
+    while plain in taken:
         plain += "_"
     return plain

@@ -19,7 +19,7 @@ from .hdf5 import escape
 
 MESH_FILE = "mesh.h5"
 FORMAT_VERSION = 2
-_SINCE_VERSION_2 = ("format_version", "shape", "order", "period_y")
+_SINCE_VERSION_2 = ("format_version", "shape", "order", "map_degree", "bounds", "period_y")
 _FOOTER = b"</Grid>\n</Domain>\n</Xdmf>\n"
 
 
@@ -31,7 +31,8 @@ class Description:
     former `settings` in order, each with the time `until` of its last frame.
 
     From version 2, the model's cells are cut into the pieces of a `Subdivision` of this `order`.
-    The sizes then count pieces.
+    The sizes then count pieces, and `map_degree` is the degree of the cells' own shapes. `bounds`
+    are the grid's, to the last digit.
     """
 
     run_id: str
@@ -46,6 +47,8 @@ class Description:
     format_version: int = 1
     shape: str = ""
     order: int = 0
+    map_degree: int = 1
+    bounds: list[list[float]] | None = None
     period_y: float | None = None
 
     def __post_init__(self) -> None:

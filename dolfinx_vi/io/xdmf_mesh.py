@@ -99,6 +99,8 @@ class CutCells:
             "format_version": 2,
             "shape": grid.maps.cell_type.name,
             "order": self._order,
+            "map_degree": grid.maps.degree,
+            "bounds": grid.bounds.tolist(),
             "period_y": grid.periods[1] if grid.dimension == 3 else None,
         }
 

@@ -8,7 +8,7 @@ from typing import Any
 import basix
 import numpy as np
 
-from ..io.sampling import Range
+from ..io.ranges import Range
 from ..mesh.cells import WALL
 from ..mesh.grid import Grid
 from ..mesh.shapes import aspects

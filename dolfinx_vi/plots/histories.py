@@ -11,8 +11,8 @@ from ..io.results import ProbeSeries, read_diagnostics, read_probes
 from ..io.sampling import find
 from . import canvas
 from .canvas import Where
+from .scalars import choose_scalar
 
-_COMPONENTS = ("u", "w")
 _MOST_PROBES = 64
 
 
@@ -20,7 +20,8 @@ def conservation(results: Where, path: Where | None = None) -> Path:
     """Draw the errors of energy and mass, and the kinetic energy K.
 
     The energy error, less the work of any extra terms, is shown relative to the total and to the
-    peak of K. The total may be mostly the background's, which hides an error that matters.
+    peak of K. The total may be mostly the background's, which hides an error that matters. It is
+    taken as the peak of K + |P|, since the potential energy P may be negative and cancel K.
 
     Args:
         results: An output folder, or its `diagnostics.csv`.
@@ -37,8 +38,11 @@ def conservation(results: Where, path: Where | None = None) -> Path:
     energy, kinetic, mass = table["energy"], table["kinetic_energy"], table["mass"]
     budget = energy - table.get("work", 0.0)
     change = "(E − E₀ − work)" if "work" in table else "(E − E₀)"
+    total = (kinetic + np.abs(energy - kinetic)).max()
     panels = {
-        "Energy error, against the total": _ratio(budget - budget[0], change, energy[0], "|E₀|"),
+        "Energy error, against the total": _ratio(
+            budget - budget[0], change, total, "total"
+        ),
         "Energy error, against the motion": _ratio(
             budget - budget[0], change, kinetic.max(), "max K"
         ),
@@ -68,7 +72,7 @@ def spectra(
     Args:
         results: An output folder, or its `probes.csv`.
         path: The figure; by default `spectra.png` beside the results.
-        field: A probed scalar field, or "u" or "w".
+        field: A probed scalar field, or one that `snapshots` makes of a vector, such as "w".
         buoyancy_frequency: N. If given, ω = N is marked and the axis ends at 2.5 N.
 
     Example:
@@ -86,8 +90,10 @@ def spectra(
     if buoyancy_frequency is not None:
         end = 2.5 * checks.positive("buoyancy_frequency", buoyancy_frequency)
     shown = slice(np.searchsorted(omega, end) + 1)
-    order = np.lexsort((probes.points[:, 0], -probes.points[:, 1]))
-    columns, rows = (len(np.unique(along)) for along in probes.points.T)
+    *level, heights = probes.points.T
+    order = np.lexsort((*level[::-1], -heights))
+    columns, rows = len(np.unique(probes.points[:, :-1], axis=0)), len(np.unique(heights))
+    title = "x = {:g} m, z = {:g} m" if len(level) == 1 else "({:g}, {:g}, {:g}) m"
     if columns * rows != len(order) or max(columns, rows) > 8:
         columns = int(np.ceil(np.sqrt(len(order))))
         rows = -(-len(order) // columns)
@@ -95,7 +101,7 @@ def spectra(
         grid = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
         for axes, probe in zip(grid.flat, order, strict=False):
             axes.plot(omega[shown], amplitudes[shown, probe])
-            axes.set(title="x = {:g} m, z = {:g} m".format(*probes.points[probe]), xlim=(0, end))
+            axes.set(title=title.format(*probes.points[probe]), xlim=(0, end))
             axes.set_yscale("log" if amplitudes[shown].any() else "linear")
             axes.grid(alpha=0.3)
             if buoyancy_frequency is not None:
@@ -123,10 +129,9 @@ def amplitude_spectrum(times: np.ndarray, signals: np.ndarray) -> tuple[np.ndarr
 
 
 def _signals(probes: ProbeSeries, field: str) -> np.ndarray:
-    signals = dict(probes.fields)
-    if "velocity" in signals:
-        signals |= zip(_COMPONENTS, np.moveaxis(signals.pop("velocity"), -1, 0), strict=True)
-    return signals[checks.one_of("field", field, signals)]
+    vectors = [name for name, values in probes.fields.items() if values.ndim == 3]
+    scalar = choose_scalar(field, probes.fields, vectors, probes.points.shape[1])
+    return scalar.of(probes.fields[scalar.field])
 
 
 def _ratio(change: np.ndarray, text: str, size: float, symbol: str) -> tuple[np.ndarray, str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..io.sampling import Range
+from ..io.ranges import Range
 from ..mesh.grid import Grid
 from ..parallel import on_root
 from . import canvas

@@ -1,6 +1,7 @@
 """The set-ups that every test in this folder runs on. A new discretisation adds a line to SETUPS.
 
-All fill x from 0 to 2, periodically, and heights from 0 to 1.
+All fill x from 0 to 2, periodically, and heights from 0 to 1, less any hill. In 3D, y goes from 0
+to 1, periodically.
 """
 
 from collections.abc import Callable
@@ -26,6 +27,23 @@ def rectangles(comm, nx, nz):
     return vi.Grid(mesh, period=2)
 
 
+def coarse_triangles(comm, nx, nz):
+    return triangles(comm, 6, 3)
+
+
+def hill(x, y=0.0):
+    return 0.1 * (1 + np.sin(np.pi * x)) * (1 + 0.3 * np.sin(2 * np.pi * y))
+
+
+def box(counts, **options):
+    """Return a `make_grid` for a box that always has these numbers of cells along its axes."""
+    axes, lengths = ("xz", (2, 1)) if len(counts) == 2 else ("xyz", (2, 1, 1))
+    edges = {
+        a: np.linspace(0, size, n + 1) for a, size, n in zip(axes, lengths, counts, strict=True)
+    }
+    return lambda comm, nx, nz: vi.box(**edges, periodic=axes[:-1], comm=comm, **options)
+
+
 @dataclass
 class Setup:
     """A grid, a discretisation and a stepper.
@@ -33,7 +51,8 @@ class Setup:
     Attributes:
         make_grid: Takes a communicator and the numbers of cells along and up; it may use fewer.
         options: For the model.
-        exact: Whether it keeps rest and energy to round-off. The paper's method does neither.
+        exact: Whether it keeps rest and, but for an explicit stepper's error, energy to round-off.
+            The paper's method does neither.
         thorough: Whether to try each model in each background, and not just in one.
     """
 
@@ -63,6 +82,10 @@ SETUPS = [
     Setup("upwind", triangles, {"transport": "upwind"}, thorough=True),
     Setup("rectangles", rectangles),
     Setup("paper", triangles, {"scheme": "centred"}, stepper="cayley", exact=False),
+    Setup("cubic_triangles", coarse_triangles, {"degree": 3}, stepper="rk4"),
+    Setup("terrain", box((6, 3), terrain=hill), {"degree": 2}, stepper="gauss"),
+    Setup("hexahedra", box((4, 3, 2), terrain=hill), {"degree": 2}, stepper="rk4"),
+    Setup("tetrahedra", box((3, 2, 2), cells="simplices"), {"degree": 1}),
 ]
 
 each_setup = pytest.mark.parametrize("setup", SETUPS, ids=lambda setup: setup.name)

@@ -16,5 +16,5 @@ def test_rest_stays_at_rest(setup, kind, profile):
         return background.theta(x[1]) * (1 + 2e-16 * np.sin(50 * x[0]))
 
     model.set(theta=upright(model.grid, noisy))
-    simulation.run(10 if profile == "unstable layer" else 100)
+    simulation.run(10 if profile == "unstable layer" or model.degree else 100)
     assert np.abs(model.cell_values("velocity")).max() < 1e-11

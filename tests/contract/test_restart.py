@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from mpi4py import MPI
-from runs import Tally, add_writers, blob, upright, wind
+from runs import Tally, add_writers, blob, upright, varying_in_y, wind
 from setups import PROFILES, each_setup, points_in
 
 import dolfinx_vi as vi
@@ -32,7 +32,7 @@ def test_a_chain_over_two_three_and_one_ranks_matches_an_unbroken_run(setup, sha
                 solver=TIGHT,
             )
             simulation.model.set(
-                theta_perturbation=upright(grid, lambda x: 0.02 * blob(x)),
+                theta_perturbation=varying_in_y(grid, lambda x: 0.02 * blob(x)),
                 velocity=upright(grid, lambda x: wind(grid, 0.1 + 0.1 * x[1] ** 2)),
                 tracers={"dye": upright(grid, blob)},
             )
@@ -66,7 +66,10 @@ def results(folder):
         read_diagnostics(folder / "diagnostics.csv"),
     )
     # Some meshes are numbered by the ranks that began the series; places stay the same.
-    by_place = np.lexsort(series.points[series.cells].mean(axis=1).round(9).T)
+    middles = series.points[series.cells].mean(axis=1)
+    by_place = np.lexsort(middles.round(9).T)
+    if series.order:  # The values are at the corners.
+        by_place = series.cells[by_place]
     return {
         "frame times": series.times,
         "tally": np.load(folder / "tally0.npy"),
