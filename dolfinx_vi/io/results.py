@@ -57,9 +57,9 @@ class FieldSeries:
     @cached_property
     def bounds(self) -> np.ndarray:
         """The least and the greatest coordinates of the mesh, of shape (2, d)."""
-        return np.array(
-            self.description.bounds or [self.points.min(axis=0), self.points.max(axis=0)]
-        )
+        if self.description.bounds:
+            return np.array(self.description.bounds)
+        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
 
     @cached_property
     def cells(self) -> np.ndarray:

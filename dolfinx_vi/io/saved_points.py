@@ -64,7 +64,7 @@ class _InPolynomials:
         rows = rows[_may_hold(series.points[rows], points, series.periods)][:, cut.rows_at(nodes)]
 
         geometry = _lagrange(about.cell_type, about.map_degree)
-        table = np.asarray(element.tabulate(0, geometry.points))[0, :, :, 0]
+        table = np.asarray(element.tabulate(0, np.asarray(geometry.points)))[0, :, :, 0]
         origins = series.points[rows[:, :1]]  # So that a mesh far from zero loses no digits.
         mesh = _loose_cells(geometry, origins + table @ (series.points[rows] - origins))
         maps, ids = CellMaps(mesh), np.asarray(mesh.topology.original_cell_index)

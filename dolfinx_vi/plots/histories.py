@@ -20,8 +20,9 @@ def conservation(results: Where, path: Where | None = None) -> Path:
     """Draw the errors of energy and mass, and the kinetic energy K.
 
     The energy error, less the work of any extra terms, is shown relative to the total and to the
-    peak of K. The total may be mostly the background's, which hides an error that matters. It is
-    taken as the peak of K + |P|, since the potential energy P may be negative and cancel K.
+    peak of K. The total may be mostly the background's, which hides an error that matters. The
+    potential energy P may be zero or negative, so the total is K + |P| at the start, or the peak
+    of K if that is more.
 
     Args:
         results: An output folder, or its `diagnostics.csv`.
@@ -38,11 +39,9 @@ def conservation(results: Where, path: Where | None = None) -> Path:
     energy, kinetic, mass = table["energy"], table["kinetic_energy"], table["mass"]
     budget = energy - table.get("work", 0.0)
     change = "(E − E₀ − work)" if "work" in table else "(E − E₀)"
-    total = (kinetic + np.abs(energy - kinetic)).max()
+    total = max(kinetic[0] + abs(energy[0] - kinetic[0]), kinetic.max())
     panels = {
-        "Energy error, against the total": _ratio(
-            budget - budget[0], change, total, "total"
-        ),
+        "Energy error, against the total": _ratio(budget - budget[0], change, total, "total"),
         "Energy error, against the motion": _ratio(
             budget - budget[0], change, kinetic.max(), "max K"
         ),

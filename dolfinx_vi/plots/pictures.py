@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -123,9 +123,8 @@ class PixelPicture:
         return self._pixels.values(scalar.of(saved))
 
     def paint(self, axes: Axes, values: np.ndarray, scale: ScalarMappable) -> ScalarMappable:
-        return axes.imshow(
-            values, scale.cmap, scale.norm, extent=self._extent, origin="lower", aspect="auto"
-        )
+        colours: dict[str, Any] = {"cmap": scale.cmap, "norm": scale.norm}
+        return axes.imshow(values, extent=self._extent, origin="lower", aspect="auto", **colours)
 
     def fill(self, jobs: Sequence[Job]) -> None:
         for job in jobs:
