@@ -52,7 +52,8 @@ class Model(ABC):
         terms: Extra physics, such as `Viscosity` or `Rotation`.
         walls: A `Wall` for some of `grid.walls`, by name. Others are free-slip and insulating.
         tracers: Names of passive tracers.
-        petsc_options: For the pressure KSP, without its prefix `vi_pressure_`.
+        petsc_options: For the pressure KSP, without its prefix `vi_pressure_`. Degree 1 and up
+            also takes `inertia_rtol`; see docs/performance.md.
 
     Attributes:
         degree: Of the polynomials in each cell.
@@ -87,7 +88,8 @@ class Model(ABC):
             checks.instance("Each of terms", term, Term, "An example is Viscosity(75.0).")
         names = tuple(_tracer_names(tracers, grid.dimension))
         walls = checked_walls(walls, names)
-        options = checked_options(petsc_options, "ksp|pc|mat|mg|sub|redundant", "Simulation")
+        kinds = "ksp|pc|mat|mg|sub|redundant" + "|inertia" * bool(self.degree)
+        options = checked_options(petsc_options, kinds, "Simulation")
         with raising_together(grid.comm):
             background.check(*grid.bounds[:, -1])
 

@@ -84,3 +84,17 @@ def test_a_force_that_the_pressure_balances_moves_nothing(dimension, options):
     model.set(theta=2.2)
     vi.Simulation(model, 0.1, progress=False).run(1.0)
     assert np.abs(model.cell_values("velocity")).max() < 1e-12
+
+
+def test_a_loose_inertia_tolerance_saves_solves_and_keeps_the_constraint():
+    results, solves = [], []
+    for options in (None, {"inertia_rtol": 1e-2}):
+        grid = make_grid(2, MPI.COMM_SELF, periodic="x")
+        model = vi.PseudoIncompressible(grid, AIR, degree=3, petsc_options=options)
+        model.set(theta_perturbation=lambda x: 0.02 * np.sin(2 * np.pi * x[0]) * x[1])
+        vi.Simulation(model, 0.25, progress=False).run(3.0)
+        results.append(model.cell_values("velocity"))
+        solves.append(model.discretisation.equations.projection.solves)
+        assert model.diagnostics()["divergence"] < 1e-13
+    assert solves[1] < solves[0] / 2
+    assert np.abs(results[1] - results[0]).max() < 1e-3 * np.abs(results[0]).max()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy import ndarray
@@ -97,6 +98,14 @@ class Space(Bound):
 def call(function: ctypes._NamedFuncPointer, *arguments: Bound | ndarray | int | None) -> None:
     """Call a kernel. Its arrays must be contiguous, and of float64 or, for indices, int64."""
     function(*map(_as_c, arguments))
+
+
+def prepared(
+    function: ctypes._NamedFuncPointer, *arguments: Bound | ndarray | int
+) -> Callable[[ndarray], None]:
+    """Return the kernel with all but its last argument bound. Small runs feel each conversion."""
+    converted = [*map(_as_c, arguments)]
+    return lambda last, _kept_alive=arguments: function(*converted, _as_c(last))  # type: ignore[misc]
 
 
 def _as_c(argument: Bound | ndarray | int | None) -> object:

@@ -5,23 +5,22 @@
 INLINE void copy_rows(int run, bool backwards, double *restrict values, ptrdiff_t stride,
                       const int64_t *cells, const int64_t *places, ptrdiff_t count,
                       double *restrict arranged) {
-    for (ptrdiff_t n = 0; n < count; n++) UNROLLED(k, run) {
-        if (backwards) values[k * stride + cells[n]] = arranged[places[n] + k];
-        else arranged[places[n] + k] = values[k * stride + cells[n]];
-    }
+    if (backwards) FOR(n, count) UNROLLED(k, run) values[k * stride + cells[n]] = arranged[places[n] + k];
+    else FOR(n, count) UNROLLED(k, run) arranged[places[n] + k] = values[k * stride + cells[n]];
 }
 
 /* Copies between `values`, (row, cell), and an array in which the value of a row of `cells[n]` has
  * the place row_places[row] + cell_places[n]; see `Slabs`. Each `run` rows have places side by side.
  * They stay in the cache while the cells are taken in the order of their places. */
-void rearrange(double *values, ptrdiff_t stride, const int64_t *cells, ptrdiff_t count,
+void rearrange(ptrdiff_t stride, const int64_t *cells, ptrdiff_t count,
                ptrdiff_t rows, ptrdiff_t run, const int64_t *row_places, const int64_t *cell_places,
-               double *arranged, ptrdiff_t backwards) {
+               double *arranged, ptrdiff_t backwards, double *values) {
     for (ptrdiff_t row = 0; row < rows; row += run) {
         double *by_cell = values + row * stride, *by_place = arranged + row_places[row];
-        UNROLLED(extra, 2) UNROLLED(way, 2)  /* One loop is compiled for each of the four cases. */
-            if (run == N + extra && backwards == way)
-                copy_rows(N + extra, way, by_cell, stride, cells, cell_places, count, by_place);
+        /* The usual cases get loops of their own, for the compiler to unroll. */
+        if (run == N) copy_rows(N, backwards, by_cell, stride, cells, cell_places, count, by_place);
+        else if (run == N + 1) copy_rows(N + 1, backwards, by_cell, stride, cells, cell_places, count, by_place);
+        else copy_rows(run, backwards, by_cell, stride, cells, cell_places, count, by_place);
     }
 }
 

@@ -10,6 +10,7 @@ from numpy import ndarray
 from petsc4py import PETSc
 from scipy.linalg.blas import daxpy
 
+from .... import checks
 from ....parallel import reduce
 from ....solvers import petsc
 from ....solvers.linear import LinearSolveError
@@ -22,6 +23,7 @@ from .separable import SeparableProjection
 
 # Relative to the acceleration. The error that it leaves in the energy is smaller still.
 TOLERANCE = 1e-9
+_TOLERANCE_OPTION = "inertia_rtol"
 _ROUND_OFF = 1e-14
 # A pressure solve leaves up to this part of the gradient that it takes out of a force.
 _SOLVE_NOISE = 1e-10
@@ -45,7 +47,7 @@ class Projection:
         spaces: The cells.
         inertia: r at rest, at the quadrature points.
         momentum: Gives M m for a flux m and a buoyant quantity q′, which is None at rest.
-        options: For the pressure's KSP.
+        options: For the pressure's KSP, and `inertia_rtol` for the iteration.
 
     Attributes:
         ksp: The solver of the weighted Laplacian.
@@ -62,6 +64,11 @@ class Projection:
         self._spaces, self._momentum, self._least_inertia = spaces, momentum, inertia.min(axis=0)
         measures = spaces.reference.weights * inertia * spaces.dilutions
         self._component_masses = np.einsum("iapc,iapc,pc->ac", *[spaces.jacobians] * 2, measures)
+        options = dict(options)
+        wanted = options.pop(_TOLERANCE_OPTION, TOLERANCE)
+        self._tolerance = checks.positive(_TOLERANCE_OPTION, wanted)
+        if self._tolerance >= 1:
+            raise ValueError(f"{_TOLERANCE_OPTION} must be below 1, not {wanted}.")
         kind = SeparableProjection if _separates(spaces, options) else HybridProjection
         self._simpler = kind(spaces, inertia, options)
         self.ksp: PETSc.KSP = self._simpler.solver.ksp
@@ -99,7 +106,7 @@ class Projection:
         unbalanced = self._momentum(guess, buoyant)
         residual = self.approximately(np.subtract(force, unbalanced, out=unbalanced))
         del unbalanced
-        if gain and self._is_nearly_exact(buoyant):
+        if gain and self._gain_of_one_solve(buoyant) < _SMALL_CHANGE:
             return np.add(guess, residual, out=residual)
         return self._iterate(force, guess.copy(), residual, buoyant, gain)
 
@@ -110,7 +117,7 @@ class Projection:
 
     def thoroughly(self, force: ndarray) -> ndarray:
         """Return `a` for the inertia of rest, to round-off."""
-        return self(force, None, self(force), _ROUND_OFF / TOLERANCE)
+        return self(force, None, self(force), _ROUND_OFF / self._tolerance)
 
     def approximately(self, force: ndarray) -> ndarray:
         """Return `a` with M̃ in place of M, for one pressure solve."""
@@ -137,9 +144,9 @@ class Projection:
             (solution, solution), (solution, residual), (residual, residual)
         )
         size = start + 2 * overlap + error
-        enough = max(_ROUND_OFF**2 * size, gain**2 * error) if gain else TOLERANCE**2 * size
+        enough = max(_ROUND_OFF**2 * size, gain**2 * error) if gain else self._tolerance**2 * size
         direction = pushed = None
-        ratio, energy = 1.0, 0.0
+        ratio, energy = (1.0 if gain else self._gain_of_one_solve(buoyant) ** 2), 0.0
         for iteration in range(_MOST_ITERATIONS):
             # Adding the residual is one more iteration, which gains as much as the last one did.
             if not error * ratio > enough:  # Also for a NaN, which the stepper reports.
@@ -171,12 +178,12 @@ class Projection:
             "cells are very skewed, so look at grid.quality(), or θ has fallen almost to zero."
         )
 
-    def _is_nearly_exact(self, buoyant: ndarray | None) -> bool:
-        """Whether M̃ differs from M only by a small change of r, whose size is then the gain."""
+    def _gain_of_one_solve(self, buoyant: ndarray | None) -> float:
+        """The most of an error that a solve leaves: the change of r, if M̃ differs by no more."""
         if not self._exact_at_rest or buoyant is None:
-            return False
-        change = (np.abs(buoyant).max(axis=0) / self._least_inertia).max(initial=0)
-        return bool(reduce(self._spaces.comm, change, MPI.MAX) < _SMALL_CHANGE)
+            return 1.0
+        change = (np.abs(buoyant) / self._least_inertia).max(initial=0)
+        return min(float(reduce(self._spaces.comm, change, MPI.MAX)), 1.0)
 
     def _noise(self, force: ndarray, start: float) -> float:
         """The square of a residual that may be round-off, if the guess had the square `start`."""

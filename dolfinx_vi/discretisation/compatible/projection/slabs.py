@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import math
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from mpi4py import MPI
 from numpy import ndarray
 
 from ....parallel import Route, private
-from ..kernels.binding import call
+from ..kernels.binding import prepared
 from ..kronecker import consecutive
 from ..spaces import Spaces
+
+_FORTH, _BACK = 0, 1
+# Copies one component between its rows of an array (value, cell) and its slab.
+type _Copier = Callable[[ndarray], None]
 
 
 class Slabs:
@@ -31,58 +35,59 @@ class Slabs:
     def __init__(self, spaces: Spaces, shapes: Sequence[Sequence[int]]) -> None:
         comm, lattice = private(spaces.comm), spaces.grid.lattice
         assert lattice is not None
-        self._rearrange = spaces.library.rearrange
         ends = lattice.shape[0] * np.arange(comm.size + 1) // comm.size
         self.thicknesses = np.diff(ends)
         cells = np.array([self.thicknesses[comm.rank], *lattice.shape[1:]])
         self.arrays = [np.empty(cells * shape) for shape in shapes]
         self._parts = consecutive([math.prod(shape) for shape in shapes])
-        self._runs = [shape[-1] for shape in shapes]
 
         def places(index: ndarray, array: ndarray) -> ndarray:
             steps = [math.prod(array.shape[axis + 1 :]) for axis in range(array.ndim)]
             return np.ascontiguousarray(index @ steps, dtype=np.int64)
 
-        def plan(columns: ndarray, index: ndarray) -> list[tuple[ndarray, ...]]:
+        def copiers(width: int, columns: ndarray, index: ndarray) -> list[list[_Copier]]:
+            """For each way, those for the `columns`, out of `width`, of the cells at `index`."""
             order = np.lexsort(index.T[::-1])
-            columns, index = columns[order], index[order]
-            index = index - ends[comm.rank] * np.eye(len(cells), dtype=int)[0]
-            return [
-                (columns, places(np.argwhere(np.ones(shape)), array), places(index * shape, array))
-                for shape, array in zip(shapes, self.arrays, strict=True)
-            ]
+            index = index[order] - ends[comm.rank] * np.eye(len(cells), dtype=int)[0]
+            ways: list[list[_Copier]] = [[], []]
+            for shape, array in zip(shapes, self.arrays, strict=True):
+                rows = places(np.argwhere(np.ones(shape)), array)
+                sizes = (width, columns[order], len(order), len(rows), shape[-1])
+                arguments = (*sizes, rows, places(index * shape, array), array)
+                for way in (_FORTH, _BACK):
+                    ways[way].append(prepared(spaces.library.rearrange, *arguments, way))
+            return ways
 
         owners = np.searchsorted(ends, lattice.index[:, 0], "right") - 1
         staying, self._leaving = (
             np.flatnonzero(x) for x in (owners == comm.rank, owners != comm.rank)
         )
-        self._own = plan(staying, lattice.index[staying])
+        self._own = copiers(spaces.cells, staying, lattice.index[staying])
         self._route = None
         if comm.allreduce(len(self._leaving)):
             self._route = Route(comm, owners[self._leaving])
             index = self._route.send(lattice.index[self._leaving])
-            self._foreign, self._arriving = plan(np.arange(len(index)), index), len(index)
+            self._arriving = len(index)
+            self._foreign = copiers(len(index), np.arange(len(index)), index)
 
     def fill(self, values: ndarray) -> None:
         """Set `arrays` from this rank's cells, (value, cell). Collective."""
-        self._copy(values, self._own, backwards=False)
+        self._copy(values, self._own[_FORTH])
         if self._route:
             arrived = self._route.send(values[:, self._leaving].T).T.copy()
-            self._copy(arrived, self._foreign, backwards=False)
+            self._copy(arrived, self._foreign[_FORTH])
 
     def empty_into(self, values: ndarray) -> None:
         """The inverse of `fill`. Collective."""
-        self._copy(values, self._own, backwards=True)
+        self._copy(values, self._own[_BACK])
         if self._route:
             returning = np.empty((len(values), self._arriving))
-            self._copy(returning, self._foreign, backwards=True)
+            self._copy(returning, self._foreign[_BACK])
             values[:, self._leaving] = self._route.reply(returning.T).T
 
-    def _copy(self, values: ndarray, plan: list[tuple[ndarray, ...]], *, backwards: bool) -> None:
-        components = zip(self._parts, self._runs, plan, self.arrays, strict=True)
-        for part, run, (cells, rows, places), array in components:
-            sizes = (values.shape[1], cells, len(cells), len(rows), run)
-            call(self._rearrange, values[part], *sizes, rows, places, array, int(backwards))
+    def _copy(self, values: ndarray, copiers: list[_Copier]) -> None:
+        for part, copy in zip(self._parts, copiers, strict=True):
+            copy(values[part])
 
 
 class Transposition:
