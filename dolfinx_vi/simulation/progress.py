@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Callable
 from datetime import timedelta
@@ -13,6 +14,10 @@ from .clock import AdaptiveClock, Clock
 
 # Seconds between log lines: they start close together and thin out as the run goes on.
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 2.0, 60.0
+# Seconds between updates of a bar.
+_BAR_PAUSE = 0.5
+# A look that comes this near to the end of a pause reports, rather than look again soon.
+_NEARLY = 0.8
 # An endless run would otherwise overflow a timedelta.
 _MOST_SECONDS_LEFT = 1e12
 
@@ -23,72 +28,99 @@ def announce(comm: MPI.Intracomm, message: str) -> None:
         print(message, file=sys.stderr, flush=True)
 
 
-class Silent:
-    """Reports nothing."""
+class Progress:
+    """Says now and then how far a run is, how its flow fares and how long is left. Collective.
 
-    def update(self) -> None:
-        """Count one step."""
+    Rank 0 watches the time, and tells the others at which step to look at it again. So the steps
+    in between need no message.
+
+    Args:
+        comm: The ranks of the run.
+        clock: Its clock.
+        steps_left: Returns the number of steps to go, or an estimate.
+        kinetic_energy: Returns that of the whole flow. Collective.
+        shown: Whether to report at all. Rank 0's choice holds.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        clock: Clock,
+        steps_left: Callable[[], int],
+        kinetic_energy: Callable[[], float],
+        *,
+        shown: bool,
+    ) -> None:
+        self._comm, self._clock = comm, clock
+        self._steps_left, self._kinetic_energy = steps_left, kinetic_energy
+        self._shown = comm.bcast(bool(shown and steps_left()))
+        self._first_step = self._looked_step = self._shown_step = clock.steps
+        self._next_step = clock.steps + 1
+        self._start = self._looked_at = self._shown_at = monotonic()
+        self._seconds_a_step: float | None = None
+        self._bar = None
+        if self._shown and comm.rank == 0 and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=1, bar_format="{l_bar}{bar}|{postfix}", dynamic_ncols=True)
+
+    def is_due(self) -> bool:
+        """Return whether it is time for `look`. All ranks get the same answer."""
+        return self._shown and self._clock.steps >= self._next_step
+
+    def look(self) -> None:
+        """Time the latest steps, report if a pause has passed, and agree on when to look again."""
+        now, steps = monotonic(), self._clock.steps
+        # The first step compiles and factorises, so it says nothing of the others.
+        if self._looked_step > self._first_step:
+            self._seconds_a_step = (now - self._looked_at) / (steps - self._looked_step)
+        self._looked_at, self._looked_step = now, steps
+
+        pause = min(max((now - self._start) / 2, _SHORTEST_PAUSE), _LONGEST_PAUSE)
+        pause = pause if self._bar is None else _BAR_PAUSE
+        speaks = now - self._shown_at >= pause * _NEARLY
+        wait = pause if speaks else self._shown_at + pause - now
+        # A pace that was measured over few steps is trusted for only as many more.
+        gap = min(wait / (self._seconds_a_step or math.inf), steps - self._first_step)
+        speaks, self._next_step = self._comm.bcast((speaks, steps + math.ceil(gap)))
+        if speaks:
+            self._show()
+
+    def finish(self) -> None:
+        """Report the last step."""
+        if self._shown and self._clock.steps > self._looked_step:
+            self.look()
+        if self._shown and self._clock.steps > self._shown_step:
+            self._show()
 
     def close(self) -> None:
-        """End the report."""
+        """Leave the terminal on a new line, also after an error. Not collective."""
+        if self._bar is not None:
+            self._bar.close()
 
-
-class Bar(Silent):
-    """A progress bar."""
-
-    def __init__(self, clock: Clock, steps_left: Callable[[], int]) -> None:
-        from tqdm import tqdm
-
-        self._clock, self._steps_left = clock, steps_left
-        self._bar = tqdm(total=steps_left(), unit="step", dynamic_ncols=True)
-
-    def update(self) -> None:
-        self._bar.set_description_str(f"t = {self._clock.time:.10g}", refresh=False)
-        self._bar.total = self._bar.n + 1 + self._steps_left()
-        self._bar.update()
-
-    def close(self) -> None:
-        self._bar.close()
-
-
-class LogLines(Silent):
-    """A line of text now and then, and one at the end."""
-
-    def __init__(self, clock: Clock, steps_left: Callable[[], int]) -> None:
-        self._clock, self._steps_left = clock, steps_left
-        self._done = self._reported = 0
-        self._start = monotonic()
-        self._next = self._start + _SHORTEST_PAUSE
-
-    def update(self) -> None:
-        self._done += 1
-        if monotonic() >= self._next:
-            self._report()
-
-    def close(self) -> None:
-        if self._done > self._reported:
-            self._report()
-
-    def _report(self) -> None:
-        elapsed = monotonic() - self._start
-        each = elapsed / self._done
-        steps = self._done + self._steps_left()
-        left = timedelta(seconds=round(min(each * (steps - self._done), _MOST_SECONDS_LEFT)))
-        count = f"step {self._done} of {steps}"
-        if isinstance(self._clock, AdaptiveClock):
-            count = f"dt = {self._clock.dt:.3g}, step {self._done} of about {steps}"
-        print(
-            f"t = {self._clock.time:.10g}, {count} "
-            f"({self._done / steps:.0%}), {1e3 * each:.1f} ms a step, {left} left",
-            file=sys.stderr,
-            flush=True,
+    def _show(self) -> None:
+        clock, each, adaptive = (
+            self._clock,
+            self._seconds_a_step,
+            isinstance(self._clock, AdaptiveClock),
         )
-        self._reported = self._done
-        self._next = monotonic() + min(max(elapsed / 2, _SHORTEST_PAUSE), _LONGEST_PAUSE)
+        done, left = clock.steps - self._first_step, self._steps_left()
+        self._shown_at, self._shown_step = monotonic(), clock.steps
+
+        time, share = f"t = {clock.time:.{6 if adaptive else 10}g}", done / (done + left)
+        flow = [f"dt = {clock.dt:.3g}"] if adaptive else []
+        flow += [f"KE = {self._kinetic_energy():.4g}"]
+        outlook = f"took {_duration(self._shown_at - self._start)}"
+        if left and each is not None:
+            outlook = f"{_duration(left * each)} left"
+        if self._bar is not None:
+            self._bar.n, self._bar.desc = share, time
+            self._bar.set_postfix_str(", ".join([*flow, outlook]))
+            return
+        count = f"step {done} of {'about ' if adaptive and left else ''}{done + left} ({share:.0%})"
+        speed = [] if each is None else [f"{1e3 * each:.1f} ms a step"]
+        announce(self._comm, ", ".join([time, count, *flow, *speed, outlook]))
 
 
-def make_progress(clock: Clock, steps_left: Callable[[], int], *, shown: bool) -> Silent:
-    """Return the report that suits where standard error goes."""
-    if not shown or not steps_left():
-        return Silent()
-    return Bar(clock, steps_left) if sys.stderr.isatty() else LogLines(clock, steps_left)
+def _duration(seconds: float) -> timedelta:
+    return timedelta(seconds=round(min(seconds, _MOST_SECONDS_LEFT)))

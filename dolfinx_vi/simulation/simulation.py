@@ -19,7 +19,7 @@ from .clock import Clock
 from .launcher import check_launcher
 from .origin import Origin, Saved, history_of
 from .pace import AdaptivePace, FixedPace
-from .progress import announce, make_progress
+from .progress import Progress, announce
 from .schedules import make_schedule
 from .watch import Stop, Watch
 
@@ -236,21 +236,23 @@ class Simulation:
             self.callbacks.start_again()
 
     def _loop(self, watch: Watch) -> None:
-        shown = self._shows_progress and self._comm.rank == 0
         watch.run(self._start)
         self._save(watch)
-        with closing(make_progress(self.clock, self._pace.steps_left, shown=shown)) as progress:
+        figures = self.clock, self._pace.steps_left, self.model.kinetic_energy
+        with closing(Progress(self._comm, *figures, shown=self._shows_progress)) as progress:
 
             def step() -> None:
                 self._pace.step()
                 self.model.time = self._history.time = self.clock.time
                 self._history.steps += 1
                 self._call(self.callbacks.due(self.clock, checkpoints=False))
-                progress.update()
 
             while self._pace.steps_left() and not watch.stop:
                 watch.run(step)
                 self._save(watch)
+                if progress.is_due():
+                    watch.run(progress.look)
+            progress.finish()
         self._save(watch, ending=True)
         self.model.ranges.check(now=True)
         if watch.stop > Stop.REQUEST:

@@ -179,6 +179,31 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_elsewhere(monkeypatch):
     assert report(terminal=True, progress=False) == ""
 
 
+@pytest.mark.ranks(1, 3)
+def test_a_slow_first_step_does_not_spoil_the_time_left(monkeypatch):
+    # On rank 0's watch the first step takes a minute, and the rest 0.1 s. Other watches stand.
+    speaker = MPI.COMM_WORLD.rank == 0
+    simulation, log = Simulation(make_model(), 0.1, progress=speaker), io.StringIO()
+
+    def watch():
+        return speaker * (60 + 0.1 * (simulation.steps - 1) if simulation.steps else 0)
+
+    monkeypatch.setattr("dolfinx_vi.simulation.progress.monotonic", watch)
+    monkeypatch.setattr("dolfinx_vi.simulation.progress._LONGEST_PAUSE", 1.0)
+    monkeypatch.setattr(sys, "stderr", log)
+    simulation.run(until=3.1)
+    energy, lines = simulation.model.kinetic_energy(), log.getvalue().splitlines()
+    assert bool(lines) == speaker
+    if speaker:
+        first, *between, last = lines
+        assert first.startswith("t = 0.1, step 1 of 31") and first.endswith("took 0:01:00")
+        assert between
+        for line in between:
+            left = round(3.1 - float(line.split(",")[0].removeprefix("t = ")))
+            assert line.endswith(f"100.0 ms a step, 0:00:0{left} left")
+        assert last.endswith(f"KE = {energy:.4g}, 100.0 ms a step, took 0:01:03")
+
+
 @pytest.mark.parametrize("variable", ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"])
 def test_serial_copies_are_refused_before_they_write(variable, tmp_path, monkeypatch):
     simulation = add_writers(make_simulation(), tmp_path)

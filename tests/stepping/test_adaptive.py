@@ -52,7 +52,7 @@ def test_longest_is_the_step_of_a_fluid_at_rest(capsys):
     simulation = vi.Simulation(vi.Boussinesq(channel(), NEUTRAL), vi.Adaptive(longest=0.1))
     simulation.run(until=3.0)
     assert (simulation.steps, simulation.time) == (30, 3.0)
-    assert "t = 3, dt = 0.1, step 30 of about 30 (100%)" in capsys.readouterr().err
+    assert "t = 3, step 30 of 30 (100%), dt = 0.1," in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("stepper", ["rk4", "gauss", "midpoint"])
