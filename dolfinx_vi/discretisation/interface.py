@@ -109,6 +109,27 @@ class Limiter(ABC):
         """
 
 
+class Sampler(ABC):
+    """Gives fields at fixed points in this rank's cells. Its methods are collective."""
+
+    @abstractmethod
+    def field(self, name: str, state: State, time: float) -> ndarray:
+        """Return a field of `problem.units` at the points, (n,) or (n, d)."""
+
+    def mixing_fluxes(self, state: State, time: float) -> dict[str, ndarray]:
+        """Return what viscosity and diffusion carry upward of each field that they mix."""
+        return {}
+
+
+class _Interpolating(Sampler):
+    def __init__(self, scheme: Discretisation, cells: ndarray, reference: ndarray) -> None:
+        self._scheme, self._cells = scheme, cells
+        self._points = scheme.grid.maps.positions_in(cells, reference).T
+
+    def field(self, name: str, state: State, time: float) -> ndarray:
+        return self._scheme.interpolant(name, state, time)(self._cells, self._points)
+
+
 class Discretisation(ABC):
     """A `Problem` on a `Grid`. Its methods are collective, unless they say otherwise.
 
@@ -192,6 +213,10 @@ class Discretisation(ABC):
     @abstractmethod
     def interpolant(self, name: str, state: State, time: float) -> Interpolant:
         """Return a field as a function of points. Calling that function is not collective."""
+
+    def sampler(self, cells: ndarray, reference: ndarray) -> Sampler:
+        """Return what gives fields at one point ξ (n, d) of `grid.maps` in each of own `cells`."""
+        return _Interpolating(self, cells, reference)
 
     def probe(self, name: str, state: State, time: float) -> Interpolant:
         """Return a field as probes and samples report it."""

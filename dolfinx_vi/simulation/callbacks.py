@@ -10,7 +10,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from .clock import Clock
-from .schedules import Schedule
+from .schedules import EverySteps, Schedule
 
 type Rows = tuple[np.ndarray, dict[str, np.ndarray]]
 
@@ -57,7 +57,17 @@ class Callbacks:
         self._restored_step: int | None = None
 
     def add(self, callback: Callable[[Any], object], schedule: Schedule) -> None:
-        """Append a callback, and hand it any restored rows that wait for it. Collective."""
+        """Append a callback, and hand it any restored rows that wait for it. Collective.
+
+        If it has a `companion`, such as a writer's time average, that goes first, at every step.
+        """
+        companion = getattr(callback, "companion", None)
+        if (
+            isinstance(companion, Stateful)
+            and callable(companion)
+            and not self.schedules_of(companion)
+        ):
+            self.add(companion, EverySteps(1))
         self.entries.append(Entry(callback, schedule, getattr(callback, "is_checkpoint", False)))
         try:
             self._catch_up(self.entries[-1])

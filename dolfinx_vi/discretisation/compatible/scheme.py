@@ -29,6 +29,7 @@ from .mixing.surface import Surface
 from .places import InEveryCell, Scattered
 from .points import StateAtPoints
 from .reference import reference_cell
+from .sampler import CompatibleSampler
 from .spaces import Spaces
 from .terms import discretise
 
@@ -255,6 +256,9 @@ class Compatible(MethodOfLines):
     def interpolant(self, name: str, state: State, time: float) -> Interpolant:
         field, maps = self.evaluator(name, state, time), self.grid.maps
         return lambda cells, x: field(Scattered(maps, cells, maps.pull_back(cells, x))).T
+
+    def sampler(self, cells: ndarray, reference: ndarray) -> CompatibleSampler:
+        return CompatibleSampler(self, cells, reference)
 
     def function_space(self, name: str) -> dolfinx.fem.FunctionSpace:
         is_vector = name == "velocity" or (name == "vorticity" and self.grid.dimension == 3)

@@ -1,0 +1,1 @@
+"""CF NetCDF files that grow during a run: profiles, slices, whole fields and their time means."""
