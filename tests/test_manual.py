@@ -39,6 +39,12 @@ def test_the_tutorial_runs_and_resumes(mpirun, tmp_path):
     assert (tmp_path / "out/hill/w.png").exists()
 
 
+@pytest.mark.slow
+def test_the_page_on_statistics_runs(mpirun, tmp_path):
+    run_page("docs/statistics.md", mpirun, tmp_path)
+    assert len(list(tmp_path.glob("out/*.nc"))) == 3
+
+
 def test_a_users_own_term_model_and_transport_conserve_energy(mpirun, tmp_path):
     assert text("docs/extending.md").count("assert budget_error") == 4
     run_page("docs/extending.md", mpirun, tmp_path)

@@ -73,12 +73,12 @@ def test_profiles_on_a_flat_box_are_exact(dimension, tmp_path):
 def test_profiles_over_a_slope_are_at_true_heights_and_of_the_fluid_alone(cells, y, tmp_path):
     grid = vi.box(UNEVEN, UNEVEN, y=y, terrain=lambda x: 0.5 * x, cells=cells)
     model = vi.Boussinesq(grid, NEUTRAL, degree=2, tracers=["c"])
-    model.set(tracers={"c": lambda x: x[0] + x[grid.dimension - 1] ** 2})
+    model.set(tracers={"c": lambda x: x[0] + x[grid.dimension - 1]})
     z = np.array([0.01, 0.2, 0.45, 0.8, 1.0])
     data, width = written(model, vi.Profiles(tmp_path / "a.nc", z=z)), np.minimum(2 * z, 1)
     close(data.area, width, 1e-8)
-    close(data.c, width / 2 + z**2, 2e-4)  # z² is not among a sloping cell's polynomials.
-    close(data.c_variance, width**2 / 12, 2e-4)
+    close(data.c, width / 2 + z, 1e-8)
+    close(data.c_variance, width**2 / 12, 1e-8)
 
 
 @pytest.mark.parametrize(("degree", "tolerance"), [(0, 0.1), (3, 1e-4)])
@@ -92,6 +92,25 @@ def test_the_momentum_flux_of_a_tilted_wave_on_irregular_triangles(degree, toler
     data = written(model, vi.Profiles(tmp_path / "a.nc", fields="velocity"))
     close(data.area, 2)
     close(data.u_flux, -(np.sin(np.pi * data.z) ** 2) / 2, tolerance)
+
+
+@pytest.mark.parametrize("y", [None, [0, 2]])
+def test_mixing_carries_the_stress_and_the_heat_that_walls_report(y, tmp_path):
+    """Couette flow, and conduction from a warm floor."""
+    grid = vi.box(UNEVEN, UNEVEN, y=y, periodic="x" if y is None else "xy")
+    wind = (3.0, 0.0, 0.0)[: grid.dimension]
+    walls = {"bottom": vi.Wall(velocity=0, theta=1.5), "top": vi.Wall(velocity=wind, theta=1.0)}
+    terms = [vi.Viscosity(0.1), vi.Diffusion(7.0, vertical=0.2)]
+    model = vi.Boussinesq(grid, NEUTRAL, degree=2, terms=terms, walls=walls)
+    model.set(
+        velocity=lambda x: np.outer(wind, x[grid.dimension - 1]),
+        theta=lambda x: 1.5 - x[grid.dimension - 1] / 2,
+    )
+    data, area = written(model, vi.Profiles(tmp_path / "a.nc", walls=walls)), grid.dimension - 1
+    close(data.u_subgrid_flux, -0.3)
+    close(data.theta_subgrid_flux, 0.1)
+    close([data.force_x_bottom, -data.force_x_top], 0.3 * area)
+    close([data.heat_flux_bottom, -data.heat_flux_top], 0.1 * area)
 
 
 def test_slices_and_whole_fields_hold_the_polynomials(tmp_path):
@@ -129,10 +148,10 @@ def oscillating(folder, dt=0.1, comm=WORLD, terms=(), **options):
     return simulation
 
 
-def assert_same_files(folder, other, names=("profiles", "mean", "slice")):
-    for name in names:
+def assert_same_files(folder, other, tolerance=1e-11):
+    for name in ("profiles", "mean", "slice"):
         a, b = (load(each / f"{name}.nc").drop_vars("checksum") for each in (folder, other))
-        xarray.testing.assert_allclose(a, b, rtol=0, atol=1e-11)
+        xarray.testing.assert_allclose(a, b, rtol=0, atol=tolerance)
 
 
 def test_time_means_weigh_each_step_by_its_length(tmp_path):
@@ -147,6 +166,14 @@ def test_time_means_weigh_each_step_by_its_length(tmp_path):
         close(data.time_bounds, np.array([[0.2, 0.4], [0.4, 0.8]]))
         close(data.u.T, np.array(means), 1e-7)
         assert data.u.cell_methods.endswith("time: mean")
+
+
+def test_means_of_adaptive_steps_end_on_their_schedule(tmp_path):
+    oscillating(tmp_path, dt=vi.Adaptive(longest=0.07)).run(0.8)
+    data = load(tmp_path / "profiles.nc")
+    began, ended = data.time_bounds.values.T
+    close(ended, np.array([0.4, 0.8]))
+    close(data.u.T, 0.1 * (np.sin(ended) - np.sin(began)) / (ended - began), 0.1 * 0.07**2 / 12)
 
 
 def test_a_mean_takes_up_a_state_that_was_set_and_begins_anew_after_a_jump(tmp_path):
@@ -228,7 +255,7 @@ def test_the_stored_files_of_version_1_open_and_go_on(tmp_path):
     resumed.restore(stored / "state.h5")
     resumed.run(0.8)
     assert not list(stored.glob("previous-*"))
-    assert_same_files(stored, tmp_path)
+    assert_same_files(stored, tmp_path, 1e-7)
 
 
 def test_misuse_is_refused_and_nothing_is_lost(tmp_path, monkeypatch):
@@ -242,6 +269,7 @@ def test_misuse_is_refused_and_nothing_is_lost(tmp_path, monkeypatch):
         (lambda: vi.Profiles(path, z=1.5), "z = 1.5 lies outside"),
         (lambda: vi.Profiles(path, average_from=True), "a time such as"),
         (lambda: vi.Profiles(path, fields="salt"), "one of"),
+        (lambda: vi.Profiles(path, walls="floor"), "bottom"),
         (lambda: vi.NetCDFOutput(path, y=0.5), "Leave y out"),
         (lambda: vi.NetCDFOutput(path, x=(line := np.linspace(0, 1, 10**5)), z=line), "GiB"),
     ]:

@@ -60,7 +60,7 @@ def test_inertial_circles_are_of_fourth_order_in_time_whatever_the_steps():
         model = vi.Boussinesq(box(2, 3), NEUTRAL, degree=1, terms=[vi.Rotation(1.0)])
         model.set(velocity=(0.5, 0.0, 0.0))
         particles = vi.Particles(model, points)
-        for step, until in [(dt, 1.0), (dt / 2, 2.0)]:
+        for step, until in [(dt, 1.0), (vi.Adaptive(longest=dt / 2), 2.0)]:
             simulation = vi.Simulation(model, step, progress=False)
             simulation.add(particles)
             simulation.run(until)

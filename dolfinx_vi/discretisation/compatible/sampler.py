@@ -10,9 +10,10 @@ from numpy import ndarray
 
 from ...compiled import kernel
 from ...mesh.maps import CellMaps
-from ...physics.state import State
+from ...physics.state import CROSS, FLUX, State
 from ..interface import Sampler
 from .places import Scattered
+from .points import StateAtPoints
 from .reference import Basis
 
 if TYPE_CHECKING:
@@ -27,6 +28,21 @@ class CompatibleSampler(Sampler):
 
     def field(self, name: str, state: State, time: float) -> ndarray:
         return self._scheme.evaluator(name, state, time)(self._places).T
+
+    def mixing_fluxes(self, state: State, time: float) -> dict[str, ndarray]:
+        scheme, spaces = self._scheme, self._scheme.spaces
+        if scheme.mixing is None:
+            return {}
+        flow, reference = StateAtPoints(spaces, state, scheme.equations.inertia), spaces.reference
+        fluxes = {
+            name: self._places.polynomial(reference.scalar, reference.projection(values)).T
+            for name, values in scheme.mixing.vertical_fluxes(flow, time).items()
+        }
+        if (momentum := fluxes.pop(FLUX, None)) is not None:
+            fluxes["velocity"] = momentum[:, : len(spaces.axes)]
+            if scheme.problem.has_cross_velocity:
+                fluxes[CROSS] = momentum[:, -1]
+        return fluxes
 
 
 class _Tabulated(Scattered):

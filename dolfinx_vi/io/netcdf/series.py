@@ -150,7 +150,8 @@ class NetCDFSeries(SeriesOutput):
             header = self._schema.header(self._attributes(simulation, settings))
             pairs = zip(axes, _axes(self._schema), strict=True)
             same = classic.starts_with(self.file, header) and all(
-                np.allclose(saved, each.values, rtol=1e-12, atol=0) for saved, each in pairs
+                np.allclose(saved, np.asarray(each.values), rtol=1e-12, atol=0)
+                for saved, each in pairs
             )
         except (OSError, ValueError, TypeError, LookupError, AttributeError):
             return None
