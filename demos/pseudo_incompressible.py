@@ -12,6 +12,7 @@ pseudo-incompressible flows", whose constants are all 1.
 
     python pseudo_incompressible.py --quick
     mpirun -n 4 python pseudo_incompressible.py --jitter 0.3
+    python pseudo_incompressible.py --degree 3
 
 Open fields.xdmf in out/pseudo_incompressible with ParaView, or look at the figures beside it.
 """
@@ -27,7 +28,7 @@ from dolfinx_vi import plots, script
 # The channel
 LENGTH = 24.0  # m, periodic
 HEIGHT = 1.0  # m, between free-slip walls
-NX, NZ = 384, 20  # The mesh has NZ rows of 2 NX triangles.
+NX, NZ = 384, 20  # The mesh has NZ rows of 2 NX triangles. Higher degrees take fewer.
 
 # The fluid at rest
 GRAVITY = 1.0  # m/s²
@@ -80,17 +81,23 @@ def make_model(grid: vi.Grid, **options: Any) -> vi.Model:
 def pseudo_incompressible(
     run: script.Run = FULL,
     *,
-    nx: int = NX,
-    nz: int = NZ,
+    degree: int = 0,
+    nx: int | None = None,
+    nz: int | None = None,
     jitter: float = 0.0,
-    scheme: str = "centred",
-    stepper: str = "cayley",
+    scheme: str | None = None,
+    stepper: str | None = None,
 ) -> vi.Simulation:
     """Run the case, by default with the paper's mesh, scheme and stepper. Call it on all ranks."""
+    values_a_side = max(degree, 0) + 1  # Of a cell, which can be so many times wider
+    nx = NX // values_a_side if nx is None else nx
+    nz = NZ // values_a_side if nz is None else nz
     grid = vi.channel(LENGTH, HEIGHT, nx, nz, jitter=jitter)
-    model = make_model(grid, scheme=scheme)
+    model = make_model(
+        grid, degree=degree, scheme=scheme or ("compatible" if degree else "centred")
+    )
 
-    simulation = vi.Simulation(model, run.dt, stepper=stepper)
+    simulation = vi.Simulation(model, run.dt, stepper=stepper or ("gauss" if degree else "cayley"))
     simulation.add(vi.Probes(PROBES, run.output / "probes.csv"))
     # This writes the fields, the diagnostics and a checkpoint, and resumes if asked to.
     finished = script.simulate(simulation, run, fields_every=1.0)
@@ -115,9 +122,11 @@ def pseudo_incompressible(
 if __name__ == "__main__":
     parser = script.Parser(__doc__, FULL, quick={"nx": 120, "nz": 6, "until": 8.0})
     add = parser.add_argument
-    add("--nx", type=int, default=NX, help="half the number of triangles in a row")
-    add("--nz", type=int, default=NZ, help="number of rows")
+    add("--degree", type=int, default=0, help="of the polynomials in a cell; 0 is the paper's")
+    add("--nx", type=int, help=f"half the triangles in a row (default: {NX} / (degree + 1))")
+    add("--nz", type=int, help=f"number of rows (default: {NZ} / (degree + 1))")
     add("--jitter", type=float, default=0.0, help="0.3 gives the paper's irregular mesh")
-    add("--scheme", choices=["centred", "balanced"], default="centred", help="scheme in space")
-    add("--stepper", choices=["cayley", "midpoint"], default="cayley", help="scheme in time")
+    add("--scheme", choices=["centred", "balanced"], help="at degree 0 (default: centred)")
+    steppers = ["cayley", "midpoint", "gauss", "rk4"]
+    add("--stepper", choices=steppers, help="(default: cayley at degree 0, and gauss above)")
     script.main(pseudo_incompressible, parser)

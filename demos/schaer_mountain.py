@@ -51,20 +51,43 @@ def end_sponge_rate(x: np.ndarray) -> np.ndarray:
     return END_SPONGE_RATE * np.clip(depth / END_SPONGE_WIDTH, 0, 1) ** 2
 
 
-def simulate(
-    run: script.Run = FULL, *, size: float = SIZE, peak: float = PEAK, model: str = "anelastic"
-) -> vi.Model | None:
-    """Run the case, and return the model, or None if it was stopped. Call it on all ranks."""
+def make_grid(degree: int, size: float, peak: float) -> vi.Grid:
+    """Return triangles for degree 0, and for degree k curved cells 2 (k + 1) times as large."""
+    if not size > 0:
+        raise ValueError(f"size must be positive, not {size}.")
+
+    def ground(x: np.ndarray) -> np.ndarray:
+        return ripples(x, peak)
 
     def cell_size(x: np.ndarray) -> np.ndarray:
         return size * np.interp(np.hypot(x[0] / 2, x[1]), COARSENING_DISTANCES, [1, COARSENING])
 
-    grid = vi.terrain_channel(
-        lambda x: ripples(x, peak), LENGTH, HEIGHT, cell_size, left=-LENGTH / 2
-    )
+    if degree <= 0:
+        return vi.terrain_channel(ground, LENGTH, HEIGHT, cell_size, left=-LENGTH / 2)
+
+    def edges(end: float, direction: tuple[int, int]) -> np.ndarray:
+        """Return the edges of the cells on a line from the middle of the mountain."""
+        along, step = np.linspace(0, end, 1000, retstep=True)
+        cells = np.cumsum(step / (2 * (degree + 1) * cell_size(np.outer(direction, along))))
+        return np.interp(np.linspace(cells[0], cells[-1], int(cells[-1]) + 2), cells, along)
+
+    right, z = edges(LENGTH / 2, (1, 0)), edges(HEIGHT, (0, 1))
+    return vi.box(x=np.union1d(-right, right), z=z, periodic="x", terrain=ground)
+
+
+def simulate(
+    run: script.Run = FULL,
+    *,
+    degree: int = 0,
+    size: float = SIZE,
+    peak: float = PEAK,
+    model: str = "anelastic",
+) -> vi.Model | None:
+    """Run the case, and return the model, or None if it was stopped. Call it on all ranks."""
+    grid = make_grid(degree, size, peak)
     background = vi.Background.constant_n(BUOYANCY_FREQUENCY, GROUND_THETA, wind=WIND)
     sponges = [vi.Sponge(LID_SPONGE_RATE, above=LID_SPONGE_BASE), vi.Sponge(end_sponge_rate)]
-    fluid = MODELS[model](grid, background, terms=sponges)
+    fluid = MODELS[model](grid, background, degree=degree, terms=sponges)
     fluid.set(velocity=(WIND, 0.0))
 
     simulation = vi.Simulation(fluid, run.dt)
@@ -90,7 +113,8 @@ def schaer_mountain(run: script.Run = FULL, **options: Any) -> dict[str, float]:
 if __name__ == "__main__":
     parser = script.Parser(__doc__, FULL, quick={"size": 1000.0, "dt": 60.0, "until": 900.0})
     add = parser.add_argument
-    add("--size", type=float, default=SIZE, help="cell size at the peak in m")
+    add("--degree", type=int, default=0, help="above 0, curved cells 2 (degree + 1) times as large")
+    add("--size", type=float, default=SIZE, help="cell size at the peak in m, at degree 0")
     add("--peak", type=float, default=PEAK, help="height of the mountain in m")
     add("--model", choices=MODELS, default="anelastic", help="equations")
     script.main(simulate, parser)

@@ -15,6 +15,8 @@ from dolfinx_vi import plots, script
 LENGTH, HEIGHT = 300e3, 10e3  # m, periodic in x
 NZ = 32  # Rows of cells
 JITTER = 0.3  # Irregularity of the mesh
+# At a degree k above 0 the cells are rectangles, and 2 (k + 1) times as tall.
+COLUMNS_A_ROW = 25
 
 WIND = 20.0  # m/s
 BUOYANCY_FREQUENCY = 0.01  # 1/s
@@ -39,18 +41,32 @@ def warm_column(x: np.ndarray) -> np.ndarray:
     return np.interp(x[0], SAMPLES_X, bell, period=LENGTH) * np.sin(np.pi * x[1] / HEIGHT)
 
 
+def make_grid(degree: int, nz: int, jitter: float) -> vi.Grid:
+    """Return irregular triangles for degree 0, and far fewer rectangles for the others."""
+    if degree <= 0:
+        return vi.channel(LENGTH, HEIGHT, round(nz * LENGTH / HEIGHT), nz, jitter=jitter)
+    rows = max(round(nz / (2 * (degree + 1))), 1)
+    x, z = np.linspace(0, LENGTH, COLUMNS_A_ROW * rows + 1), np.linspace(0, HEIGHT, rows + 1)
+    return vi.box(x=x, z=z, periodic="x")
+
+
 def simulate(
-    run: script.Run = FULL, *, nz: int = NZ, jitter: float = JITTER, model: str = "boussinesq"
+    run: script.Run = FULL,
+    *,
+    degree: int = 0,
+    nz: int = NZ,
+    jitter: float = JITTER,
+    model: str = "boussinesq",
 ) -> vi.Model | None:
     """Run the case, and return the model, or None if it was stopped. Call it on all ranks."""
-    grid = vi.channel(LENGTH, HEIGHT, round(nz * LENGTH / HEIGHT), nz, jitter=jitter)
+    grid = make_grid(degree, nz, jitter)
     if model == "boussinesq":
         background = vi.Background.from_buoyancy(
             lambda z: BUOYANCY_FREQUENCY**2 * z, density=BOUSSINESQ_DENSITY
         )
     else:
         background = vi.Background.constant_n(BUOYANCY_FREQUENCY)
-    fluid = MODELS[model](grid, background)
+    fluid = MODELS[model](grid, background, degree=degree)
     fluid.set(theta_perturbation=warm_column, velocity=(WIND, 0.0))
 
     if not script.simulate(vi.Simulation(fluid, run.dt), run, fields_every=250.0):
@@ -73,7 +89,8 @@ def skamarock_klemp(run: script.Run = FULL, **options: Any) -> dict[str, float]:
 if __name__ == "__main__":
     parser = script.Parser(__doc__, FULL, quick={"nz": 6, "dt": 30.0, "until": 300.0})
     add = parser.add_argument
-    add("--nz", type=int, default=NZ, help="number of rows")
-    add("--jitter", type=float, default=JITTER, help="irregularity of the mesh")
+    add("--degree", type=int, default=0, help="above 0, rectangles 2 (degree + 1) times as tall")
+    add("--nz", type=int, default=NZ, help="number of rows at degree 0")
+    add("--jitter", type=float, default=JITTER, help="irregularity of the mesh at degree 0")
     add("--model", choices=MODELS, default="boussinesq", help="equations")
     script.main(simulate, parser)
