@@ -1,4 +1,4 @@
-"""Distorted grids, and errors by quadrature, for the cases of degree 1 and up."""
+"""Distorted grids of any cell, and errors by quadrature."""
 
 from __future__ import annotations
 
@@ -32,12 +32,24 @@ def distorted_cube(dimension: int, n: int, cells: str, *, periodic: bool = False
 
 
 def quadrature(model: vi.Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the cells (n,), points (d, n) and weights (n,) of a rule finer than the model's."""
+    """Return the cells (n,), points (d, n) and weights (n,) of a rule finer than the model's.
+
+    At degree 0 they are the centres, where its values live.
+    """
+    if not model.degree:
+        return np.arange(len(model.grid.volumes)), model.grid.centres.T, model.grid.volumes
     maps = model.grid.maps
     points, weights = basix.make_quadrature(maps.cell_type, 2 * model.degree + 4)
     volumes = weights[:, None] * np.abs(determinants(maps.jacobians(points)))
     cells = np.tile(np.arange(len(maps)), len(weights))
     return cells, maps.positions(points).reshape(maps.dimension, -1), volumes.ravel()
+
+
+def values_at(model: vi.Model, name: str, cells: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Return a field at points of `quadrature`. Collective."""
+    if not model.degree:
+        return model.cell_values(name)[cells]
+    return model.discretisation.interpolant(name, model.state, model.time)(cells, x.T)
 
 
 def field_error(
@@ -51,8 +63,7 @@ def field_error(
     if where:
         inside = where(x)
         cells, x, weights = cells[inside], x[:, inside], weights[inside]
-    field = "velocity" if name == "w" else name
-    values = model.discretisation.interpolant(field, model.state, model.time)(cells, x.T)
+    values = values_at(model, "velocity" if name == "w" else name, cells, x)
     values, wanted = values[:, -1] if name == "w" else values, exact(x)
     squares = np.array([weights @ (values - wanted) ** 2, weights @ wanted**2])
     difference, size = model.grid.comm.allreduce(squares)

@@ -83,9 +83,9 @@ def deep3d_reference(x: np.ndarray) -> np.ndarray:
 def difference_from_slice(name: str, degree: int = 2) -> float:
     """How far a rotating, viscous flow over a ridge in 3D is from the same flow in a slice."""
     x, z = np.linspace(0, 2, 5), np.linspace(0, 1, 4)
-    points = np.random.default_rng(0).uniform((0, 0, 0.25), (2, 1, 1), (40, 3))
+    points = np.random.default_rng(0).uniform((0, 0, 0.25), (2, 0.5, 1), (40, 3))
     results = []
-    for y in (None, [0.0, 0.4, 1.0]):
+    for y in (None, [0.0, 0.2, 0.5]):
         grid = vi.box(x=x, y=y, z=z, periodic="x" if y is None else "xy", terrain=_ridge)
         terms = [vi.Rotation(0.3), vi.Viscosity(1e-3), vi.Diffusion(1e-3)]
         model = MODELS[name](grid, deep_background(name), degree=degree, terms=terms)

@@ -10,8 +10,9 @@ from demos import schaer_mountain as schaer
 from demos import skamarock_klemp as column
 from dolfinx_vi import script
 
+from .any_cells import field_error, quadrature, values_at
 from .linear_waves import LinearWaves
-from .measures import at_points, curves, integral, relative_error
+from .measures import curves
 
 # The momentum flux at a height is a mean over so many metres on each side.
 _WINDOW = 1e3
@@ -29,17 +30,17 @@ def exact_column(x: np.ndarray, time: float) -> np.ndarray:
 
 def score_skamarock_klemp(fluid: vi.Model, run: script.Run) -> dict[str, float]:
     """Return the L2 error of θ′ against the Boussinesq solution, and its extremes."""
-    grid, theta = fluid.grid, fluid.cell_values("theta_perturbation")
+    theta = fluid.cell_values("theta_perturbation")
     # Just off mid-height, where the regular mesh has facets
     line = np.stack([np.linspace(0, column.LENGTH, 1000), np.full(1000, 0.501 * column.HEIGHT)])
     lines = {
-        "model": at_points(grid, theta, line.T),
+        "model": fluid.evaluate("theta_perturbation", line.T),
         "linear Boussinesq": exact_column(line, fluid.time),
     }
     labels = {"xlabel": "x (km)", "ylabel": "θ′ at mid-height (K)"}
     script.draw(run, lambda: curves(run.output / "section.png", line[0] / 1e3, lines, **labels))
     least, greatest = script.extremes(theta)
-    error = relative_error(grid, theta, exact_column(grid.centres.T, fluid.time))
+    error = field_error(fluid, "theta_perturbation", lambda x: exact_column(x, fluid.time))
     return script.report(error=error, theta_min=least, theta_max=greatest)
 
 
@@ -51,9 +52,10 @@ def score_agnesi(fluid: vi.Model, run: script.Run) -> dict[str, float]:
     """
     grid, background = fluid.grid, fluid.background
     heights, levels = np.arange(1e3, 20e3, 500.0), np.arange(0.0, 21e3, 50.0)
-    z, (u, w) = grid.centres[:, 1], fluid.cell_values("velocity").T
-    stress = background.density(z) * (u - agnesi.WIND) * w
-    flux = np.array([integral(grid, _window(z, height) * stress) for height in heights])
+    cells, x, weights = quadrature(fluid)
+    z, (u, w) = x[1], values_at(fluid, "velocity", cells, x).T
+    stress = weights * background.density(z) * (u - agnesi.WIND) * w
+    flux = grid.comm.allreduce(_window(z, heights[:, None]) @ stress)
 
     sponge = vi.Sponge(agnesi.SPONGE_RATE, above=agnesi.SPONGE_BASE)
     waves = LinearWaves(agnesi.witch, agnesi.LENGTH, agnesi.HEIGHT, background, sponge, fluid.time)
@@ -80,10 +82,12 @@ def score_schaer(fluid: vi.Model, peak: float) -> dict[str, float]:
     linear = LinearWaves(
         lambda x: schaer.ripples(x, peak), length, schaer.HEIGHT, fluid.background, lid, fluid.time
     )
-    x, w = fluid.grid.centres.T, fluid.cell_values("velocity")[:, 1]
     reach = schaer.LENGTH / 2 - schaer.END_SPONGE_WIDTH
-    inside = (np.abs(x[0]) < reach) & (x[1] < schaer.LID_SPONGE_BASE)
-    return script.report(error=relative_error(fluid.grid, inside * w, inside * linear.w(x)))
+
+    def inside(x: np.ndarray) -> np.ndarray:
+        return (np.abs(x[0]) < reach) & (x[1] < schaer.LID_SPONGE_BASE)
+
+    return script.report(error=field_error(fluid, "w", linear.w, inside))
 
 
 def _window(z: np.ndarray, height: float | np.ndarray) -> np.ndarray:

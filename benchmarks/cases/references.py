@@ -10,6 +10,7 @@ from scipy.interpolate import RectBivariateSpline
 
 import dolfinx_vi as vi
 
+from .any_cells import field_error
 from .common import MODELS, deep_background, relative_error
 
 FOLDER = Path(__file__).parents[1] / "reference"
@@ -74,8 +75,9 @@ def schaer_error(model: vi.Model) -> float:
     """Relative L2 error of w after the full run of Schär's mountain, where the reference is."""
     with np.load(FOLDER / "schaer.npz") as data:
         x, z, w = data["x"], data["z"], data["w"]
-    along, up = model.grid.centres.T
-    covered = (x[0] <= along) & (along <= x[-1]) & (z[0] <= up) & (up <= z[-1])
-    exact = RectBivariateSpline(x, z, w, kx=5, ky=5).ev(along, up)
-    computed = model.cell_values("velocity")[:, 1]
-    return relative_error(model.grid, covered * computed, covered * exact)
+    spline = RectBivariateSpline(x, z, w, kx=5, ky=5)
+
+    def covered(at: np.ndarray) -> np.ndarray:
+        return (x[0] <= at[0]) & (at[0] <= x[-1]) & (z[0] <= at[1]) & (at[1] <= z[-1])
+
+    return field_error(model, "w", lambda at: spline.ev(*at), covered)
