@@ -23,7 +23,9 @@ def distorted_cube(dimension: int, n: int, cells: str, *, periodic: bool = False
     mesh = vi.box(x=edges, y=y, z=edges, cells=cells, comm=MPI.COMM_SELF).mesh
     x = mesh.geometry.x[:, :dimension]
     if dimension == 3 and cells == "boxes":
-        x += 0.08 * np.sin(np.pi * x) * np.cos(np.pi * np.roll(x, 1, axis=1) + np.roll(x, 2, axis=1))
+        x += (
+            0.08 * np.sin(np.pi * x) * np.cos(np.pi * np.roll(x, 1, axis=1) + np.roll(x, 2, axis=1))
+        )
     else:
         index = np.rint(n * x).astype(int)
         moves = np.random.default_rng(0).uniform(-0.15, 0.15, (*[n] * dimension, dimension)) / n

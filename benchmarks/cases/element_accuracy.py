@@ -49,7 +49,9 @@ def standing_wave_errors(cells: str, degree: int, sizes: tuple[int, ...]) -> lis
     return [standing_wave_error(distorted_cube(3, n, cells), degree) for n in sizes]
 
 
-def deep3d_error(shape: tuple[int, int, int] = (8, 6, 4), degree: int = 3, steps: int = 16) -> float:
+def deep3d_error(
+    shape: tuple[int, int, int] = (8, 6, 4), degree: int = 3, steps: int = 16
+) -> float:
     """The error of θ′ in `deep3d`, which `benchmarks/reference` describes."""
     x, y, z = (np.linspace(0, end, n + 1) for end, n in zip((2, 2, 1), shape, strict=True))
 

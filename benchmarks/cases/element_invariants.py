@@ -40,7 +40,9 @@ def speed_at_rest(name: str, grid: vi.Grid, degree: int, until: float) -> float:
     return float(np.abs(model.velocity.x.array).max())
 
 
-def stirred(kind: type[vi.Model], background: vi.Background, grid: vi.Grid, **options: Any) -> vi.Model:
+def stirred(
+    kind: type[vi.Model], background: vi.Background, grid: vi.Grid, **options: Any
+) -> vi.Model:
     """A model of period 1 with a wave of θ′ that is large enough to be far from linear."""
 
     def wave(x: np.ndarray) -> np.ndarray:
@@ -51,7 +53,9 @@ def stirred(kind: type[vi.Model], background: vi.Background, grid: vi.Grid, **op
     return model
 
 
-def errors(name: str, grid: vi.Grid, degree: int, stepper: str, dt: float, until: float) -> dict[str, float]:
+def errors(
+    name: str, grid: vi.Grid, degree: int, stepper: str, dt: float, until: float
+) -> dict[str, float]:
     """The errors of `conservation` in a stirred model."""
     model = stirred(MODELS[name], deep_background(name), grid, degree=degree)
     return conservation(vi.Simulation(model, dt, stepper=stepper, progress=False), until)

@@ -24,14 +24,6 @@ def relative_error(grid: vi.Grid, values: np.ndarray, exact: np.ndarray) -> floa
     return (squared(values - exact) / squared(exact)) ** 0.5
 
 
-def at_points(grid: vi.Grid, values: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Return the value of the cell that holds each point."""
-    cells = grid.locate(points)
-    found = np.zeros(len(points))
-    found[cells >= 0] = values[cells[cells >= 0]]
-    return grid.comm.allreduce(found)
-
-
 def curves(
     path: Path, x: np.ndarray, lines: Mapping[str, np.ndarray], *, xlabel: str, ylabel: str
 ) -> Path:

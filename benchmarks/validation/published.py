@@ -11,11 +11,13 @@ from typing import Any
 from demos import (
     agnesi_mountain,
     density_current,
+    mountain_3d,
     rest_over_mountains,
     ridge,
     rising_bubble,
     schaer_mountain,
     skamarock_klemp,
+    taylor_green,
 )
 
 from ..cases.references import schaer_error
@@ -81,6 +83,31 @@ def schaer() -> Iterator[Row]:
     yield below("25 m high: L2 error of w against the linear solution", low["error"], 0.1)
 
 
+def waves_at_high_order() -> Iterator[Row]:
+    error = run(skamarock_klemp, "_degree_4", degree=4)["error"]
+    yield below("Skamarock–Klemp, degree 4, 5625 values: L2 error of θ′", error, 0.002)
+    result = run(agnesi_mountain, "_degree_3", degree=3)
+    ratios = [result["least_over_linear"], result["greatest_over_linear"]]
+    yield near("Agnesi, degree 3: least / greatest flux over the linear one", ratios, 1, 0.05)
+    full = replace(schaer_mountain.FULL, output=FOLDER / "schaer_mountain_degree_4")
+    fluid = schaer_mountain.simulate(full, degree=4, size=170.0)
+    values = fluid.grid.num_cells * (fluid.degree + 1) ** 2
+    yield below(f"Schär, degree 4, {values} values: L2 error of w", schaer_error(fluid), 0.02)
+
+
+def round_hill() -> Iterator[Row]:
+    result = run(mountain_3d)
+    yield near("drag over linear theory's", result["drag"] / result["linear_drag"], 1, 0.05)
+
+
+def turbulence() -> Iterator[Row]:
+    result = run(taylor_green)
+    yield below("Taylor–Green: error of the energy, over its start", result["energy_error"], 0.03)
+    yield below("error of the dissipation, over its peak", result["dissipation_error"], 0.09)
+    peak = [result["peak_dissipation"], result["peak_time"]]
+    yield Row("that peak, and its time", peak, "0.01286 / 8.97", digits=4)
+
+
 def mountains_at_rest() -> Iterator[Row]:
     yield below("largest w in 6 h (m/s)", run(rest_over_mountains)["largest_w"], 1e-9)
     centred = run(rest_over_mountains, "_centred", scheme="centred")
@@ -97,3 +124,4 @@ CASES = {
     case.__name__: case
     for case in (gravity_waves, straka, bubble, agnesi, schaer, mountains_at_rest, sounding)
 }
+CASES |= {case.__name__: case for case in (waves_at_high_order, round_hill, turbulence)}
