@@ -115,7 +115,11 @@ def mountain_3d(
         return {}
 
     view = {"fields": "w", "x_range": (-20e3, 30e3)}
-    script.draw(run, lambda: plots.snapshots(run.output, **view))
+    script.draw(
+        run,
+        lambda: plots.snapshots(run.output, run.output / "along_wind.png", y=0.0, **view),
+        lambda: plots.snapshots(run.output, run.output / "from_above.png", z=3e3, **view),
+    )
     w_min, w_max = script.extremes(fluid.cell_values("velocity")[:, -1])
     theory = linear_drag(float(background.density(0.0)), peak)
     return script.report(w_min=w_min, w_max=w_max, drag=drag(fluid, peak), linear_drag=theory)
