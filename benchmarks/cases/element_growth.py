@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg import eigvals, orth
 
@@ -31,9 +33,11 @@ def growth_rates(
     degree: int,
     winds: tuple[float, ...] = (0.0, 0.02, 0.15),
     n: int = CELLS,
+    terms: Sequence[vi.Term] = (),
 ) -> list[float]:
     """The largest real part of an eigenvalue, over the greatest N, in each of `winds`. One rank."""
-    model = MODELS[name](distorted_cube(2, n, cells, periodic=True), background, degree=degree)
+    grid = distorted_cube(2, n, cells, periodic=True)
+    model = MODELS[name](grid, background, degree=degree, terms=terms)
     system, shapes = model.discretisation, {key: part.shape for key, part in model.state.items()}
     # Only fluxes that obey the constraint are states. Projected noise spans them.
     noise = np.random.default_rng(0).standard_normal((model.state[FLUX].size, *shapes[FLUX]))

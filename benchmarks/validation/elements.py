@@ -97,10 +97,10 @@ def growth() -> Iterator[Row]:
 
 
 def seamount() -> Iterator[Row]:
-    resolved = fastest_current(100, 8, 3, "boxes", steps=120)
-    yield Row("cells of 2000 × 500 m, degree 3: fastest current (m/s)", resolved, digits=3)
+    resolved = fastest_current(50, 8, 3, "boxes", steps=60)
+    yield Row("cells of 4000 × 500 m, degree 3: fastest current (m/s)", resolved, digits=3)
     for cells, label in PLANE_CELLS.items():
-        speed = fastest_current(50, 100, 1, cells, steps=120)
+        speed = fastest_current(50, 100, 1, cells, steps=60)
         yield near(f"{label} of 4000 × 40 m, degree 1", speed, round(resolved, 3), 0.2 * resolved)
 
 

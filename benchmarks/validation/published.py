@@ -83,14 +83,20 @@ def schaer() -> Iterator[Row]:
     yield below("25 m high: L2 error of w against the linear solution", low["error"], 0.1)
 
 
-def waves_at_high_order() -> Iterator[Row]:
+def gravity_waves_degree_4() -> Iterator[Row]:
     error = run(skamarock_klemp, "_degree_4", degree=4)["error"]
     yield below("Skamarock–Klemp, degree 4, 5625 values: L2 error of θ′", error, 0.002)
-    result = run(agnesi_mountain, "_degree_3", degree=3)
+
+
+def agnesi_degree_3() -> Iterator[Row]:
+    result = run(agnesi_mountain, "_degree_3", dt=50.0, degree=3, size=750.0)
     ratios = [result["least_over_linear"], result["greatest_over_linear"]]
     yield near("Agnesi, degree 3: least / greatest flux over the linear one", ratios, 1, 0.05)
+
+
+def schaer_degree_4() -> Iterator[Row]:
     full = replace(schaer_mountain.FULL, output=FOLDER / "schaer_mountain_degree_4")
-    fluid = schaer_mountain.simulate(full, degree=4, size=170.0)
+    fluid = schaer_mountain.simulate(full, degree=4, size=160.0)
     values = fluid.grid.num_cells * (fluid.degree + 1) ** 2
     yield below(f"Schär, degree 4, {values} values: L2 error of w", schaer_error(fluid), 0.02)
 
@@ -124,4 +130,7 @@ CASES = {
     case.__name__: case
     for case in (gravity_waves, straka, bubble, agnesi, schaer, mountains_at_rest, sounding)
 }
-CASES |= {case.__name__: case for case in (waves_at_high_order, round_hill, turbulence)}
+CASES |= {
+    case.__name__: case
+    for case in (gravity_waves_degree_4, agnesi_degree_3, schaer_degree_4, round_hill, turbulence)
+}
