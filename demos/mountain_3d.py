@@ -19,9 +19,10 @@ from dolfinx_vi import plots, script
 
 # The box, periodic in x and y, with the hill in the middle
 LENGTH, WIDTH, HEIGHT = 80e3, 60e3, 15e3  # m
-NX, NY, NZ = 14, 8, 6  # Cells along each axis
+NX, NY, NZ = 14, 8, 7  # Cells along each axis
 DEGREE = 3  # Of the polynomials in a cell, which has (DEGREE + 1)³ values
 STRETCHING = 1.7  # Cells at the sides are cosh(STRETCHING) times as wide as those on the hill.
+LAYER_POWER = 1.4  # Above 1, layers are thinnest at the ground, whose pressure makes the drag.
 
 PEAK = 100.0  # m
 RADIUS = 5e3  # m, at which the hill has 35 % of its height
@@ -37,7 +38,7 @@ END_SPONGE_WIDTH = 15e3  # m
 
 DRAG_SPACING = 500.0  # m, between the points at which the pressure on the ground is summed
 
-FULL = script.Run(output=Path("out/mountain_3d"), dt=40.0, until=6000.0)  # Times in s
+FULL = script.Run(output=Path("out/mountain_3d"), dt=40.0, until=4800.0)  # Times in s
 MODELS = {
     "boussinesq": vi.Boussinesq,
     "anelastic": vi.Anelastic,
@@ -101,7 +102,7 @@ def mountain_3d(
     grid = vi.box(
         x=edges(LENGTH, nx),
         y=edges(WIDTH, ny),
-        z=np.linspace(0, HEIGHT, nz + 1),
+        z=HEIGHT * np.linspace(0, 1, nz + 1) ** LAYER_POWER,
         periodic="xy",
         terrain=lambda x, y: hill(x, y, peak),
     )
