@@ -263,6 +263,41 @@ class Rates(NamedTuple):
     heats: ndarray = np.zeros(0)
 
 
+class FastestRates(NamedTuple):
+    """Estimates of the largest eigenvalues of the equations near a state.
+
+    Attributes:
+        transport: Of transport, and of terms such as sponges and rotation.
+        waves: Of buoyancy.
+        mixing: Of viscosity, diffusion and drag.
+        eddies: The part of `mixing` whose coefficients follow the flow.
+    """
+
+    transport: float
+    waves: float
+    mixing: float
+    eddies: float
+
+
+class StiffPart(ABC):
+    """Mixing near one state y₀, as the rate g(t) − L (y − y₀). Collective, as are its methods.
+
+    g is the true rate of mixing at y₀, and L is linear. The solves are for one weight τ.
+    """
+
+    @abstractmethod
+    def increment(self, push: State, time: float, guess: State | None) -> State:
+        """Return the d for which d = `push` + τ (g − L d), by iterating from a `guess` of it."""
+
+    @abstractmethod
+    def damped(self, change: State) -> State:
+        """Return (1 + τ L)⁻¹ `change`, roughly, but with the right total of each scalar."""
+
+    @abstractmethod
+    def heats(self, change: State) -> ndarray:
+        """Return the `Rates.heats` of −L `change`."""
+
+
 class MethodOfLines(Discretisation):
     """A discretisation that is a system of ODEs, for any Runge–Kutta method to step.
 
@@ -273,7 +308,7 @@ class MethodOfLines(Discretisation):
         inertia: ∫ σ r dx at rest.
     """
 
-    steppers = ("rk4", "gauss", "midpoint")
+    steppers: tuple[str, ...] = ("rk4", "gauss", "midpoint")
     has_quadratic_energy: bool
     inertia: float
 
@@ -296,8 +331,24 @@ class MethodOfLines(Discretisation):
         return 1 / (self.frequency + 1 / (4 * dt))
 
     @abstractmethod
-    def fastest_rate(self, state: State, time: float) -> float:
-        """Return an estimate of the largest eigenvalue of the equations near `state`."""
+    def fastest_rates(self, state: State, time: float) -> FastestRates:
+        """Return what limits a step from `state`."""
+
+    @abstractmethod
+    def rates_without_mixing(self, state: State, time: float) -> Rates:
+        """Return the `rates` less those of mixing and of the walls."""
+
+    @abstractmethod
+    def stiff_part(self, state: State, time: float, weight: float, usual: float) -> StiffPart:
+        """Return mixing near `state`, if "imex" is among the `steppers`.
+
+        Its solves are for the `weight` τ. They are fastest if that is the `usual` one.
+        """
+
+    @property
+    @abstractmethod
+    def implicit_cost(self) -> float:
+        """How many times longer a step must be for the solves of a `StiffPart` to pay."""
 
     @abstractmethod
     def with_energy_gain(self, old: State, new: State, gain: float) -> State:

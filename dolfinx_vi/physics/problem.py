@@ -35,8 +35,8 @@ class Problem:
 
     @property
     def is_forced(self) -> bool:
-        """Whether a formula of the user's takes part, which may depend on time."""
-        return any(isinstance(term, PointwiseTerm) for term in self.terms)
+        """Whether there is a wall or a formula of the user's, which may depend on time."""
+        return bool(self.walls) or any(isinstance(term, PointwiseTerm) for term in self.terms)
 
     @property
     def coriolis(self) -> float | None:

@@ -11,6 +11,7 @@ from ..solvers import petsc
 from ..solvers.options import checked_options
 from .adaptive import Adaptive, StepControl
 from .explicit import RungeKutta4
+from .imex import Automatic, ImplicitExplicit
 from .implicit import Cayley, Gauss, Midpoint
 from .stepper import StepError, Stepper
 
@@ -19,6 +20,8 @@ STEPPERS: dict[str, Callable[[Model, float, petsc.Options], Stepper]] = {
     "cayley": Cayley,
     "rk4": RungeKutta4,
     "gauss": Gauss,
+    "imex": ImplicitExplicit,
+    "auto": Automatic,
 }
 
 __all__ = ["Adaptive", "StepControl", "StepError", "Stepper", "make_stepper"]
@@ -29,7 +32,10 @@ def make_stepper(
 ) -> Stepper:
     """Return the stepper called `name`. Collective."""
     stepper = STEPPERS[checks.one_of("stepper", name, STEPPERS)]
-    if name not in (suitable := model.discretisation.steppers):
+    suitable = model.discretisation.steppers
+    if name in ("imex", "auto") and name not in suitable and model.degree:
+        stepper = RungeKutta4  # There is no mixing to solve for.
+    elif name not in suitable:
         needed = "degree=0" if model.degree else "degree=1 or more"
         raise ValueError(
             f"stepper={name!r} needs a model with {needed}. "

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from .. import checks
 from ..discretisation.interface import Step
 from ..model.model import Model
-from ..physics.state import State
 from .stepper import StepError, Stepper
 
 # A flow may speed up until the step that led to it is this many times its stable step.
@@ -68,11 +67,10 @@ class StepControl:
         self._model, self._stepper = model, stepper
         self._longest = choice.longest or math.inf
         self.accurate: float | None = None
-        self._known: tuple[State, float] | None = None
 
     def limit(self) -> float:
         """Return the longest step that is worth trying now. It may be infinite."""
-        stable = self._stable(self._model.state, self._model.time)
+        stable = self._stepper.best_step(self._model.state, self._model.time)
         return min(_rounded(min(stable, self.accurate or math.inf)), self._longest)
 
     def advance(self, fitted: Callable[[float], float], span: float) -> float:
@@ -100,7 +98,7 @@ class StepControl:
             except StepError as failure:
                 limit, reason = _rounded(dt / _RETREAT), str(failure)
                 continue
-            overreach = dt / self._stable(step.state, model.time + dt)
+            overreach = dt / self._stepper.stable_step(step.state, model.time + dt)
             if overreach > _MOST_OVERREACH:
                 # In a steady acceleration the overreach goes as the square of the step.
                 limit = dt * max(overreach**-0.5, 1 / _MOST_CHANGE)
@@ -141,12 +139,6 @@ class StepControl:
                 return _rounded(dt * max(growth, 1.0))
             dt *= _MOST_CHANGE
         return math.inf
-
-    def _stable(self, state: State, time: float) -> float:
-        """The check of one step also serves to choose the next."""
-        if self._known is None or self._known[0] is not state:
-            self._known = state, self._stepper.stable_step(state, time)
-        return self._known[1]
 
 
 def _rounded(length: float) -> float:

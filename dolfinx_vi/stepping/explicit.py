@@ -11,7 +11,7 @@ from ..solvers import petsc
 from ..solvers.linear import LinearSolveError
 from .sizes import sizes
 from .stages import STEPS_OF_GUESSES, combined, step_from, summed
-from .stepper import StepError, Stepper
+from .stepper import Stepper
 
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 # An unstable mode has taken over once the stages differ by this part of the state. Where the
@@ -22,6 +22,8 @@ _SUSPECT, _CERTAIN = 0.01, 1.0
 class RungeKutta4(Stepper):
     """Four evaluations a step, for fourth order. It keeps mass, and energy to O(Δt⁴)."""
 
+    solves_mixing = False
+
     def __init__(self, model: Model, dt: float, options: petsc.Options) -> None:
         super().__init__(model, dt)
         if options:
@@ -29,6 +31,7 @@ class RungeKutta4(Stepper):
                 f"stepper='rk4' is explicit, and has no use for the petsc_options {list(options)}. "
                 "Choose stepper='gauss' or 'midpoint', or give the pressure's options to the model."
             )
+        self._system.scales(dt)  # While the arrays that it needs are still at hand.
         self._last_stages: list[Rates] = []
         self._earlier: list[State] = []
         self._steps = 0
@@ -55,9 +58,10 @@ class RungeKutta4(Stepper):
             self.forget()
         return step
 
-    def _defect(self, step: Step) -> State:
+    def error(self, step: Step) -> float:
         stages, self._last_stages = self._last_stages, []
-        return summed(self._dt / 3 * np.array([1, -1, -1, 1]), [each.change for each in stages])
+        defect = summed(self._dt / 3 * np.array([1, -1, -1, 1]), [each.change for each in stages])
+        return self._tolerable_part(defect, step)
 
     def _stages(self, old: State, time: float) -> list[Rates]:
         """Each stage starts its projection from a guess that is good to O(Δt²)."""
@@ -91,16 +95,3 @@ class RungeKutta4(Stepper):
 
     def _stable_step(self) -> float:
         return self.stable_step(self._model.state, self._model.time)
-
-    def _blown_up(self) -> StepError:
-        model, dt, stable = self._model, self._dt, self._stable_step()
-        remedy = f"The stable step is about dt = {stable:.3g}. Use less than that"
-        if not stable < dt:
-            remedy = (
-                f"A term may be stiff: the stable step is below dt = {dt:.3g}. Try {dt / 4:.3g}"
-            )
-        return StepError(
-            f"The step from time t = {model.time:g} blew up. With dt = {dt:g} the Courant number "
-            f"is {model.courant(dt):.3g} and N·dt is {self._system.frequency * dt:.3g}. {remedy}, "
-            "or dt=vi.Adaptive()."
-        )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..discretisation.interface import MethodOfLines, Step
 from ..model.model import Model
-from ..physics.state import FLUX, THETA, State
+from ..physics.state import FLUX, THETA
 from ..solvers import petsc
 from ..solvers.fixed_point import FixedPoint, NotConverged
 from .collocation import TABLEAUX, Collocation
@@ -58,15 +58,16 @@ class ImplicitStepper(Stepper):
     def _advance(self) -> Step:
         self._solvers[0].evaluations = 0
         if isinstance(self._equations, Collocation):
-            self._equations.dt = self._dt
+            self._equations.prepare(self._dt, self._usual_dt if self._is_stiff() else None)
         try:
             return self._equations.take(self._model.state, self._model.time, self._solvers)
         except NotConverged as failure:
             raise StepError(self._report(failure)) from None
 
-    def _defect(self, step: Step) -> State:
+    def error(self, step: Step) -> float:
         assert isinstance(self._equations, Collocation)
-        return self._equations.defect(self._model.state, step.state, self._model.time)
+        defect = self._equations.defect(self._model.state, step.state, self._model.time)
+        return self._tolerable_part(defect, step)
 
     def forget(self) -> None:
         self._equations.forget()

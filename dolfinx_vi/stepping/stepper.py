@@ -7,14 +7,18 @@ from abc import ABC, abstractmethod
 
 from petsc4py import PETSc
 
-from ..discretisation.interface import RK4_REACH, MethodOfLines, Step
+from ..discretisation.interface import RK4_REACH, FastestRates, MethodOfLines, Step
 from ..model.model import Model
 from ..physics.state import State
 from ..solvers.linear import LinearSolveError
 from .sizes import relative_size
 
-# `fastest_rate` is an estimate, and a flow may speed up during a step.
+# The fastest rates are estimates, and a flow may speed up during a step.
 _SAFETY = 0.92
+# Mixing is not worth solving for while it takes up less than this part of a stepper's reach.
+_STIFF_SHARE = 0.1
+# An eddy viscosity is frozen for a step, so it may be only this many times stiffer than the rest.
+_EDDY_REACH = 1e4
 
 
 class StepError(RuntimeError):
@@ -27,17 +31,21 @@ class Stepper(ABC):
     Attributes:
         snes: The solver of an implicit step, with the options prefix `vi_step_`; otherwise None.
         reach: The greatest rate that it can follow, times Δt.
-        tolerance: The `_defect` that an adaptive step may have, as a part of the state. For a wave
+        tolerance: The defect that an adaptive step may have, as a part of the state. For a wave
             of frequency ω that part is (ωΔt)³/12. This one, ωΔt = 0.6, leaves a method of fourth
             order an error of 0.1 % in the frequency.
+        solves_mixing: Whether it can step over the time that mixing takes to cross a cell.
     """
 
     snes: PETSc.SNES | None = None
     reach = RK4_REACH
     tolerance = 0.02
+    solves_mixing = True
 
     def __init__(self, model: Model, dt: float) -> None:
         self._model, self._dt, self._edits = model, dt, model.edits
+        self._usual_dt = dt
+        self._known: tuple[State, FastestRates] | None = None
 
     @property
     @abstractmethod
@@ -47,10 +55,6 @@ class Stepper(ABC):
     @abstractmethod
     def _advance(self) -> Step:
         """Return the step from the model's state, or raise `StepError`."""
-
-    @abstractmethod
-    def _defect(self, step: Step) -> State:
-        """Return by how much the step just attempted differs from the trapezoidal rule's."""
 
     @abstractmethod
     def forget(self) -> None:
@@ -80,18 +84,69 @@ class Stepper(ABC):
                 raise StepError(message) from None
             raise
 
+    @abstractmethod
     def error(self, step: Step) -> float:
-        """Return the defect of the step just attempted over the `tolerance`. It goes as Δt³."""
-        defect = self._defect(step)
+        """Return the error of the step just attempted over what is tolerable. It goes as Δt³."""
+
+    def _tolerable_part(self, defect: State, step: Step) -> float:
+        """The `error`, from a `defect` such as the difference from the trapezoidal rule's step."""
         part = relative_size(self._system, self._dt, defect, self._model.state, step.state)
         return part / self.tolerance
 
     def stable_step(self, state: State, time: float) -> float:
         """Return a length of step that is stable near `state`, with a little to spare."""
-        return self._step_for(self._system.fastest_rate(state, time))
+        return self._step_for(state, time, implicit=self._can_be_implicit)
 
-    def _step_for(self, rate: float) -> float:
+    def best_step(self, state: State, time: float) -> float:
+        """Return the `stable_step`, or a shorter one that would cost less in all."""
+        explicit, stable = (
+            self._step_for(state, time, implicit=False),
+            self.stable_step(state, time),
+        )
+        worth_it = stable > explicit and stable > self._system.implicit_cost * explicit
+        return stable if worth_it else explicit
+
+    def _blown_up(self) -> StepError:
+        model, dt = self._model, self._dt
+        stable = self.stable_step(model.state, model.time)
+        remedy = f"The stable step is about dt = {stable:.3g}. Use less than that"
+        if not stable < dt:
+            remedy = (
+                f"A term may be stiff: the stable step is below dt = {dt:.3g}. Try {dt / 4:.3g}"
+            )
+        remedy += ", or dt=vi.Adaptive()."
+        if self._step_for(model.state, model.time, implicit=True) > 2 * stable:
+            remedy += " Mixing sets that limit: leave out stepper=, and it is solved implicitly."
+        return StepError(
+            f"The step from time t = {model.time:g} blew up. With dt = {dt:g} the Courant number "
+            f"is {model.courant(dt):.3g} and N·dt is {self._system.frequency * dt:.3g}. {remedy}"
+        )
+
+    def _step_for(self, state: State, time: float, *, implicit: bool) -> float:
+        rates = self._fastest_rates(state, time)
+        mixing = rates.eddies / _EDDY_REACH if implicit else rates.mixing
+        # Transport and mixing limit the step by damping, and waves by turning.
+        rate = math.hypot(rates.transport + mixing, rates.waves)
         return _SAFETY * self.reach / rate if rate else math.inf
+
+    def _is_stiff(self) -> bool:
+        """Return whether mixing is what makes the present step too long to be explicit."""
+        state, time = self._model.state, self._model.time
+        if not self._can_be_implicit:
+            return False
+        if self._dt * self._fastest_rates(state, time).mixing < _STIFF_SHARE * self.reach:
+            return False
+        return _SAFETY * self._dt > self._step_for(state, time, implicit=False)
+
+    def _fastest_rates(self, state: State, time: float) -> FastestRates:
+        """The check of one step also serves to choose the next."""
+        if self._known is None or self._known[0] is not state:
+            self._known = state, self._system.fastest_rates(state, time)
+        return self._known[1]
+
+    @property
+    def _can_be_implicit(self) -> bool:
+        return self.solves_mixing and "imex" in self._model.discretisation.steppers
 
     @property
     def _system(self) -> MethodOfLines:

@@ -22,15 +22,6 @@ _NUMBERS_A_POINT, _NUMBERS_AN_ENTRY = 45, 5
 _MOST_MISSED = 0.25
 
 
-def steps_to_cross(reference: ReferenceCell) -> float:
-    """Return the fewest stable steps of the classical Runge–Kutta method to cross a cell.
-
-    This fits the eigenvalues of upwind transport for degrees 1 to 10. A simplex counts the flow
-    through each of its facets, and a box that along each of its axes.
-    """
-    return (reference.degree + 1) ** 1.7 / 1.5 * (0.75 if reference.is_simplex else 1.0)
-
-
 def refuse_if_too_large(grid: Grid, reference: ReferenceCell) -> None:
     """Raise MemoryError if a run cannot fit in memory. Collective."""
     numbers = _NUMBERS_A_POINT * len(reference.points)

@@ -19,11 +19,20 @@ from ...physics.state import CROSS, FLUX, THETA, State
 from ...physics.terms import GridDissipation
 from ...solvers.petsc import Options
 from ..inputs import Field, evaluate_field
-from ..interface import RK4_REACH, Conversion, Interpolant, MethodOfLines, Rates
+from ..interface import (
+    RK4_REACH,
+    Conversion,
+    FastestRates,
+    Interpolant,
+    MethodOfLines,
+    Rates,
+    StiffPart,
+)
 from . import limits
 from .bounded import Lattice, ScalingLimiter
 from .equations import Contribution, Equations
 from .fields import Evaluator, Fields
+from .implicit import ImplicitMixing, Preconditioners
 from .mixing import mixing_of
 from .mixing.surface import Surface
 from .places import InEveryCell, Scattered
@@ -31,6 +40,7 @@ from .points import StateAtPoints
 from .reference import reference_cell
 from .sampler import CompatibleSampler
 from .spaces import Spaces
+from .stability import GravityWaves, courant_rate
 from .terms import discretise
 
 # Polynomials ring at a front, and their nodes may miss a smooth peak by a tenth.
@@ -76,6 +86,8 @@ class Compatible(MethodOfLines):
             spaces, problem.lagrangian, problem.background, dissipates=bool(sinks), options=options
         )
         self.mixing = mixing_of(self.equations, problem)
+        if self.mixing:
+            self.steppers = ("auto", "imex", *self.steppers)
         self.fields = Fields(self.equations, problem)
         self.degree, self.rest = degree, self.equations.stratification.rest
         # Enough for the velocity, which is one degree higher along itself, and for the cell's map.
@@ -131,8 +143,16 @@ class Compatible(MethodOfLines):
     def rates(
         self, state: State, time: float, guess: State | None = None, gain: float = 0.0
     ) -> Rates:
+        return self._rates(state, time, guess, gain, mixes=True)
+
+    def rates_without_mixing(self, state: State, time: float) -> Rates:
+        return self._rates(state, time, None, 0.0, mixes=False)
+
+    def _rates(
+        self, state: State, time: float, guess: State | None, gain: float, *, mixes: bool
+    ) -> Rates:
         flow = self._flow(state)
-        parts, mixing_powers, heats = self._contributions(flow, time)
+        parts, mixing_powers, heats = self._contributions(flow, time, mixes=mixes)
         start = None if guess is None else guess[FLUX]
         change, powers, dissipation = self.equations.rates(flow, parts, start, gain)
         powers[self._sinks] = dissipation
@@ -143,11 +163,11 @@ class Compatible(MethodOfLines):
         return Rates(change, mixing_powers, sources, heats)
 
     def _contributions(
-        self, flow: StateAtPoints, time: float
+        self, flow: StateAtPoints, time: float, *, mixes: bool = True
     ) -> tuple[list[Contribution], ndarray, ndarray]:
         """What each term adds and then all mixing, with the powers and heats of the latter."""
         parts = [term(flow, time) for term in self._terms]
-        if self.mixing is None:
+        if self.mixing is None or not mixes:
             return parts, np.zeros(len(parts)), np.zeros(0)
         mixed = self.mixing(flow, time)
         return [*parts, mixed.contribution], mixed.powers, mixed.heats
@@ -171,17 +191,35 @@ class Compatible(MethodOfLines):
         spaces.release()  # A stepper asks for this last before it runs.
         return {FLUX: flux, THETA: theta, **dict.fromkeys(self.problem.tracers, speed)}
 
-    def fastest_rate(self, state: State, time: float) -> float:
-        stratification = self.equations.stratification
-        own = RK4_REACH * self._courant_rate(self.spaces.flux(state[FLUX]))
-        waves = stratification.frequency_with(state[THETA], self.equations.rest_inertia)
-        rates = reduce(self.grid.comm, [own, waves, self._rate_of_terms], MPI.MAX)
+    def fastest_rates(self, state: State, time: float) -> FastestRates:
+        spaces, (waves, dilutions, of_terms) = self.spaces, self._for_stability
+        own = RK4_REACH * courant_rate(spaces.reference, spaces.flux(state[FLUX]), dilutions)
+        transport = float(reduce(self.grid.comm, own + of_terms, MPI.MAX))
         mixing = self.mixing.fastest_rate(self._flow(state), time) if self.mixing else 0.0
-        return float(np.hypot(rates[0] + rates[2] + mixing, rates[1]))
+        eddies = mixing - self.mixing.given_rate if self.mixing else 0.0
+        return FastestRates(transport, waves.frequency(state[THETA]), mixing, eddies)
 
     @cached_property
-    def _rate_of_terms(self) -> float:
-        return sum(term.fastest_rate() for term in self._terms)
+    def _for_stability(self) -> tuple[GravityWaves, ndarray, float]:
+        of_terms = sum(term.fastest_rate() for term in self._terms)
+        kept = GravityWaves(self.equations, self.problem), self.spaces.dilutions, of_terms
+        self.spaces.release()
+        return kept
+
+    def stiff_part(self, state: State, time: float, weight: float, usual: float) -> StiffPart:
+        assert self.mixing is not None
+        return ImplicitMixing(self._preconditioners, self._flow(state), time, weight, usual)
+
+    @property
+    def implicit_cost(self) -> float:
+        return self._preconditioners.cost
+
+    @cached_property
+    def _preconditioners(self) -> Preconditioners:
+        assert self.mixing is not None
+        return Preconditioners(
+            self.equations, self.mixing, self.scales(1.0), self.problem.heat_names
+        )
 
     def totals(self, state: State) -> dict[str, float]:
         kinetic, potential = self.equations.energies(state)
@@ -196,17 +234,9 @@ class Compatible(MethodOfLines):
         outflow = reference.normal_traces(flux)
         leaks = np.abs(outflow + spaces.facets.across(outflow)).max(axis=0) / 2
         divergence = ((np.abs(inside) + leaks) * spaces.dilutions).max(initial=0)
-        rates = reduce(self.grid.comm, [divergence, self._courant_rate(flux)], MPI.MAX)
+        courant = courant_rate(reference, flux, spaces.dilutions)
+        rates = reduce(self.grid.comm, [divergence, courant], MPI.MAX)
         return float(rates[0]), float(rates[1])
-
-    def _courant_rate(self, flux: ndarray) -> float:
-        """The Courant number per unit of time on this rank, given m̂ at the points."""
-        along = flux[: len(self.spaces.axes)]
-        crossings = np.abs(along).sum(axis=0)
-        if self.spaces.reference.is_simplex:
-            crossings += np.abs(along.sum(axis=0))
-        fastest = (crossings * self.spaces.dilutions).max(initial=0)
-        return float(fastest) * limits.steps_to_cross(self.spaces.reference)
 
     def wall_force(self, name: str, state: State, time: float) -> ndarray:
         wall, axes = Surface.of_wall(self.spaces, name), len(self.spaces.axes)

@@ -87,16 +87,6 @@ class Stratification:
         """The derivative of the potential energy by each value of q′."""
         return -self._weighted_geopotential
 
-    def frequency_with(self, perturbation: ndarray, inertia: ndarray) -> float:
-        """Return a bound on this rank's buoyancy frequency, with θ′ and its fronts included."""
-        spaces = self._spaces
-        slopes = spaces.slopes(spaces.scalar(self.buoyant(perturbation)))
-        sizes = [
-            np.linalg.norm(np.einsum("aipc,apc->ipc", spaces.inverse_jacobians, each), axis=0)
-            for each in (slopes, self.geopotential_slopes)
-        ]
-        return float(np.sqrt(self.frequency**2 + (sizes[0] * sizes[1] / inertia).max(initial=0)))
-
     def levelling(self, change: ndarray, sensitivity: ndarray | float, energy: float) -> ndarray:
         """Return the a + b Z that makes a `change` of q′ keep ∫ σ θ dx and lose `energy`.
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy import ndarray
 
-from ....physics.state import FLUX
-from ..kernels.mixing import Boundary, MixingKernels
+from ....physics.state import FLUX, THETA
+from ..kernels.mixing import Boundary, MixingKernels, MixingRates
 from .coefficients import Coefficients
 from .walls import WallConditions
 
@@ -57,6 +57,13 @@ class LinearMixing:
 
     def rate(self, name: str, values: ndarray) -> ndarray:
         """Return −W⁻¹ A c, for θ′ or a tracer."""
+        return self._mixed(name, values).rates[0]
+
+    def heats(self, values: ndarray) -> ndarray:
+        """Return this rank's part of what that rate of θ′ adds to ∫ σ θ dx, through each wall."""
+        return self.walls.by_wall(THETA, self._mixed(THETA, values).inflow[0])
+
+    def _mixed(self, name: str, values: ndarray) -> MixingRates:
         boundary = Boundary(self.walls.held[self.walls.rows[name]], 0.0, lambda _: 0.0)
         scalars = np.ascontiguousarray(values)[None]
-        return self.kernels(None, scalars, boundary, eddies=self.eddies).rates[0]
+        return self.kernels(None, scalars, boundary, eddies=self.eddies)

@@ -142,6 +142,11 @@ class Mixing:
         diffusive += eddy * self.coefficients.inverse_prandtl
         return float(max(viscous + eddy + drag, diffusive))
 
+    @property
+    def given_rate(self) -> float:
+        """The part of `fastest_rate` that does not depend on the flow."""
+        return max(self._given_rates)
+
     def vertical_fluxes(self, flow: StateAtPoints, time: float) -> dict[str, ndarray]:
         """Return the upward fluxes that mixing carries, at the points, per unit of density.
 

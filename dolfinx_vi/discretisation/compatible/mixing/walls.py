@@ -102,6 +102,11 @@ class WallConditions:
             self.latest, self.time = self._with(self._unsteady, time), time
         return self.latest
 
+    @property
+    def is_unsteady(self) -> bool:
+        """Whether anything that the walls prescribe depends on time."""
+        return bool(self._unsteady)
+
     def acts_on(self, field: str) -> bool:
         """Return whether any wall has a condition for a field of the state."""
         return any(each.field == field for each in self._conditions)

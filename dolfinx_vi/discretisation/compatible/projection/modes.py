@@ -62,3 +62,13 @@ def modes_of(flux_mass: ndarray, scalar_mass: ndarray, derivative: ndarray) -> M
         scipy.linalg.solve_triangular(scalar_root.T, scalar.T),
         wavenumbers,
     )
+
+
+def joins_of(cells: int, width: int, periodic: bool) -> ndarray:
+    """Return the continuous fluxes along an axis that are zero at its walls, as columns.
+
+    A flux has `width` + 1 coefficients in each of the `cells`.
+    """
+    # Each cell owns its left end and its inner nodes; its right end is the next cell's left.
+    nodes = width * np.arange(cells)[:, None] + [0, width, *range(1, width)]
+    return np.eye(cells * width)[nodes.ravel() % (cells * width)][:, 0 if periodic else 1 :]
