@@ -8,7 +8,7 @@ RANKS ?= $(shell { echo 8; env -u OMP_NUM_THREADS nproc; \
 	lscpu -p=socket,core | grep -v '^\#' | sort -u | wc -l; } 2>/dev/null \
 	| grep -vx 0 | sort -n | head -n 1)
 
-.PHONY: setup demo test test-slow lint docs validate bench dedalus wheel lock
+.PHONY: setup demo test test-slow lint docs gallery validate bench dedalus wheel lock
 
 setup:
 	@bash scripts/setup.sh
@@ -31,6 +31,9 @@ docs: setup
 	rm -rf build/manual
 	$(BIN)/python -m sphinx --quiet --fail-on-warning --conf-dir docs/site . build/manual
 	@echo "Open build/manual/index.html"
+
+gallery: setup
+	$(BIN)/python scripts/draw_gallery.py $(CASES) $(ARGS)
 
 validate: setup
 	$(BIN)/python -m benchmarks.validate $(CASES)

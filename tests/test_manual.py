@@ -9,7 +9,7 @@ import pytest
 import dolfinx_vi as vi
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 LAYERS = ["mesh", "background", "physics", "solvers", "discretisation", "model", "stepping"]
 LAYERS += ["simulation", "particles", "io", "plots", "cli"]
 
@@ -32,11 +32,13 @@ def test_the_readmes_script_makes_waves(mpirun, tmp_path):
     assert abs(vi.FieldSeries(path).read("velocity")).max() > 1e-3
 
 
-def test_the_tutorial_runs_and_resumes(mpirun, tmp_path):
+def test_the_tutorial_runs_resumes_and_goes_to_3d(mpirun, tmp_path):
     run_page("docs/tutorial.md", mpirun, tmp_path)
-    series = vi.FieldSeries(tmp_path / "out/hill/fields.xdmf")
-    assert series.times.tolist() == list(range(0, 3601, 300))
-    assert (tmp_path / "out/hill/w.png").exists()
+    series = vi.FieldSeries(tmp_path / "out/ridge/fields.xdmf")
+    assert series.times.tolist() == list(range(0, 1801, 300))
+    _, v, w = abs(vi.FieldSeries(tmp_path / "out/hill/fields.xdmf").read("velocity")).max(axis=0)
+    assert v > 0.1 and w > 0.1
+    assert len(list(tmp_path.glob("out/*/w.png"))) == 2
 
 
 @pytest.mark.slow
