@@ -26,6 +26,7 @@ from .io import (
 )
 from .io.checkpoint.reader import read_checkpoint as _read_checkpoint
 from .io.sampling import sample
+from .io.terrain.reading import read_terrain
 from .mesh.box import box
 from .mesh.channel import channel
 from .mesh.grid import Grid
@@ -98,6 +99,7 @@ __all__ = [
     "read_diagnostics",
     "read_mesh",
     "read_probes",
+    "read_terrain",
     "sample",
     "terrain_channel",
 ]
