@@ -9,6 +9,7 @@ import numpy as np
 from basix import CellType, LatticeSimplexMethod, LatticeType
 from numpy import ndarray
 
+from ..kronecker import Kronecker
 from ..reference import ReferenceCell
 from ..spaces import Spaces
 
@@ -39,6 +40,11 @@ class Lattice:
         # A box's centre is among the shared points. A triangle's circumcentre is its own.
         self._at_centres = basis.tabulate(centres).T if reference.is_simplex else None
         self.size = len(self.shared) + reference.is_simplex
+        # Christoffel's weights are positive, and close to a quadrature's on any cell.
+        table, weights = np.asarray(self._table.factors[0]), _christoffel(reference, factor)
+        fit = np.linalg.solve(table.T * weights @ table, table.T * weights)
+        self._fit = Kronecker(*[fit] * len(basis.factors))
+        self._weights = weights[indices].prod(axis=0)
         self._lebesgue = float(np.abs(basis.tabulate(self.shared)).sum(axis=1).max())
 
     def values(self, coefficients: ndarray, cells: ndarray) -> ndarray:
@@ -47,6 +53,14 @@ class Lattice:
         if self._at_centres is None:
             return values
         return np.vstack([values, (self._at_centres[:, cells] * coefficients).sum(axis=0)])
+
+    def fit(self, values: ndarray) -> ndarray:
+        """Return the coefficients that are nearest to `values` in the norm of `squared_norms`."""
+        return self._fit(values[: len(self.shared)])
+
+    def squared_norms(self, values: ndarray) -> ndarray:
+        """Return a weighted sum of squares over each cell's points, much like an integral."""
+        return self._weights @ values[: len(self.shared)] ** 2
 
     def outer_bounds(self, coefficients: ndarray) -> tuple[ndarray, ndarray]:
         """Return numbers below and above all of each cell's values, without finding those."""
@@ -75,6 +89,13 @@ class Lattice:
         count = max(_POINTS_AT_ONCE // self.size, 16)
         for first in range(0, len(cells), count):
             yield cells[first : first + count]
+
+
+def _christoffel(reference: ReferenceCell, points: ndarray) -> ndarray:
+    """1 / Σ ψ² at the points of one factor, over its orthonormal polynomials ψ."""
+    shape, legendre = reference.scalar.factors[0].cell_type, basix.PolynomialType.legendre
+    modes = np.asarray(basix.tabulate_polynomials(legendre, shape, reference.degree, points))
+    return 1 / (modes**2).sum(axis=0)
 
 
 def _points_of_factor(reference: ReferenceCell) -> ndarray:

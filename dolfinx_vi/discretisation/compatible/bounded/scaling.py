@@ -17,6 +17,8 @@ _ROUND_OFF = 1e-13
 # The parts of θ̄'s polynomial that are tried for an envelope. A layer that is much thinner than
 # its cell is enclosed better by a constant than by a polynomial that rings.
 _SHARES = (1.0, 0.75, 0.5, 0.25)
+# Rounds of trimming, and their over-relaxation. More of either left a rising bubble no sharper.
+_ROUNDS, _RELAXATION = 2, 1.5
 
 
 class Scaling:
@@ -25,8 +27,10 @@ class Scaling:
     In a cell that leaves the range, c becomes a + s (c − a), with the greatest s ≤ 1 that fits. The
     anchor a is a polynomial with the mean of c for which c̄ + a is in range. Without c̄ it is that
     mean. Otherwise let G₋ ≤ c̄ ≤ G₊ be polynomials close to c̄: then low − G₋ and high − G₊ are the
-    emptiest and the fullest that a cell can be, and a lies between them. A cell whose mean does not
-    first shares with others.
+    emptiest and the fullest that a cell can be, and a lies between them.
+
+    Two things come first. A cell that is too full or too empty to have an anchor shares with
+    others. And as scaling flattens a whole cell for one bad corner, the corner is trimmed.
 
     Args:
         spaces, lattice, sharing: The cells, their points, and their neighbours.
@@ -91,16 +95,40 @@ class Scaling:
         shifts, allowed = self._shifts(means, troubled, allowed)
         scalar, means, extremes = scalar + shifts, means + shifts, extremes + shifts
         for cells in self._lattice.groups(np.flatnonzero(_sticks_out(extremes, allowed))):
-            own = scalar.take(cells, axis=1)
+            own, values = self._trimmed(scalar.take(cells, axis=1), cells, allowed)
             if self._rest is None:
-                anchor = means[cells]
-                factors = _greatest_factors(extremes[:, cells], anchor, allowed)
+                anchor = anchored = means[cells]
+                values = np.array([values.min(axis=0), values.max(axis=0)])
             else:
                 anchor = self._anchors(means[cells], cells, allowed)
-                values, anchored = self.whole(own, cells), self.whole(anchor, cells)
-                factors = _greatest_factors(values, anchored, allowed)
-            scalar[:, cells] = anchor + factors * (own - anchor)
+                anchored = self.whole(anchor, cells)
+            scalar[:, cells] = anchor + _greatest_factors(values, anchored, allowed) * (
+                own - anchor
+            )
         return scalar, allowed
+
+    def _trimmed(self, own: ndarray, cells: ndarray, allowed: Range) -> tuple[ndarray, ndarray]:
+        """The coefficients with most of what sticks out taken off, and c̄ + c at the points.
+
+        Each round is Pierra's extrapolated projection onto all points' bounds at once. It moves c
+        nearer to every polynomial in range that has its mean, and favours no point over another.
+        """
+        lattice, values = self._lattice, self.whole(own, cells)
+        shares = self._masses.take(cells, axis=1) / self._volumes[cells]
+        longest = 2 * lattice.size / len(own)  # Twice what a single point needs
+        for _ in range(_ROUNDS):
+            beyond = values - np.clip(values, *allowed)
+            change = lattice.fit(beyond)
+            change -= np.einsum("ic,ic->c", shares, change)
+            at_points = lattice.values(change, cells)
+            wanted, got = lattice.squared_norms(beyond), lattice.squared_norms(at_points)
+            lengths = (
+                _RELAXATION * wanted / np.maximum(got, wanted / longest + np.finfo(float).tiny)
+            )
+            own -= lengths * change
+            at_points *= lengths
+            values -= at_points
+        return own, self.whole(own, cells)
 
     def _means(self, scalar: ndarray) -> ndarray:
         return np.einsum("ic,ic->c", self._masses, scalar) / self._volumes
