@@ -135,11 +135,37 @@ def test_a_sponge_may_draw_theta_to_a_background_outside_its_first_range():
     assert high < 301 + IN_RANGE
 
 
+@pytest.mark.parametrize("cells", ["boxes", "simplices"])
+def test_walls_widen_the_range_on_their_own_side_alone(cells):
+    walls = {
+        "bottom": vi.Wall(theta=302.0, tracer_fluxes={"dye": 0.01}),
+        "top": vi.Wall(tracer_fluxes={"trace": 1e-9}),
+    }
+    options = {"tracers": ["dye", "trace"], "terms": [vi.Diffusion(1e-3)], "walls": walls}
+    model = bounded(vi.Boussinesq, box(cells=cells), NEUTRAL, **options)
+    model.set(velocity=(0.5, 0.0), tracers={"trace": patch})
+    theta, dye, trace = run(model, 0.05, 1.0, ["theta", "dye", "trace"])
+    assert 300 - IN_RANGE < theta[0] < 300.5 < theta[1] < 302 + IN_RANGE
+    assert dye[0] > -IN_RANGE
+    assert total(model, "dye") == pytest.approx(0.02, rel=1e-12)
+    assert trace == pytest.approx((0, 1), abs=1e-6)
+
+
+def test_resolved_heating_through_a_wall_is_not_held_back():
+    walls, terms = {"bottom": vi.Wall(theta_flux=0.01)}, [vi.Diffusion(0.01)]
+    model = bounded(vi.Boussinesq, box(1, 8), NEUTRAL, 3, terms=terms, walls=walls)
+    run(model, 0.01, 1.0)
+    on_wall = 2 * 0.01 * np.sqrt(1.0 / (np.pi * 0.01))  # 2 F √(t/πκ), in a half-space
+    assert model.extremes("theta_perturbation") == pytest.approx((0, on_wall), abs=2e-4)
+
+
 @pytest.mark.ranks(3)
 def test_a_run_resumed_on_other_ranks_keeps_its_range_and_work(shared_path):
     def simulation(comm):
         terms = [vi.Heating(lambda x, t: 0.1 * patch(x)), vi.Diffusion(1e-3)]
-        model = bounded(vi.Anelastic, box(comm=comm), DEEP, tracers=["dye"], terms=terms)
+        walls = {"top": vi.Wall(theta_flux=-0.01, tracers={"dye": 1.5})}
+        grid = box(comm=comm)
+        model = bounded(vi.Anelastic, grid, DEEP, tracers=["dye"], terms=terms, walls=walls)
         return vi.Simulation(model, 0.05, progress=False)
 
     def figures(model):

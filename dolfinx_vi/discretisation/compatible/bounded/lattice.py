@@ -37,9 +37,10 @@ class Lattice:
         self._table = basis.on_lattice(factor)
         indices = np.indices([len(factor)] * len(basis.factors)).reshape(len(basis.factors), -1)
         self.shared = np.hstack(list(factor[indices]))
-        # A box's centre is among the shared points. A triangle's circumcentre is its own.
-        self._at_centres = basis.tabulate(centres).T if reference.is_simplex else None
-        self.size = len(self.shared) + reference.is_simplex
+        # A rectangle's centre is among the shared points. Other cells have theirs elsewhere.
+        apart = reference.is_simplex or bool((np.abs(centres - 0.5) > 1e-12).any())
+        self._at_centres = basis.tabulate(centres).T if apart else None
+        self.size = len(self.shared) + apart
         # Christoffel's weights are positive, and close to a quadrature's on any cell.
         table, weights = np.asarray(self._table.factors[0]), _christoffel(reference, factor)
         fit = np.linalg.solve(table.T * weights @ table, table.T * weights)

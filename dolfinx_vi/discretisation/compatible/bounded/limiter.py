@@ -21,6 +21,7 @@ from .lattice import Lattice
 from .scaling import Scaling
 from .sharing import Sharing
 from .sources import Sources
+from .walls import WallSource
 
 # No one is warned of a range that is wider than the data's by this part of the background's.
 _NEGLIGIBLE = 1e-6
@@ -52,6 +53,11 @@ class ScalingLimiter(Limiter):
 
         in_sponges = rest[:, self._cells_of_sponges(problem)]
         self._of_sponges = self._span(in_sponges)
+        self._walls = [
+            WallSource(spaces, lattice, name, wall, self._scalings, self._datum)
+            for name, wall in problem.walls.items()
+            if wall.values or wall.fluxes
+        ]
         sources = [
             copy.copy(term)
             for term in problem.terms
@@ -91,6 +97,8 @@ class ScalingLimiter(Limiter):
         self, old: State, step: Step, ranges: Ranges, time: float, dt: float
     ) -> tuple[State, Ranges, float]:
         ranges = ranges | {THETA: ranges[THETA].joined(self._of_sponges)}
+        for wall in self._walls:
+            ranges = wall.widened(ranges, step.state, time, dt)
         if self._sources:
             ranges = self._sources.widened(ranges, old, step, time, dt)
         state = dict(step.state)

@@ -115,7 +115,7 @@ class Scaling:
         """
         lattice, values = self._lattice, self.whole(own, cells)
         shares = self._masses.take(cells, axis=1) / self._volumes[cells]
-        longest = 2 * lattice.size / len(own)  # Twice what a single point needs
+        longest = 2 * len(lattice.shared) / len(own)  # Twice what a single point needs
         for _ in range(_ROUNDS):
             beyond = values - np.clip(values, *allowed)
             change = lattice.fit(beyond)

@@ -111,16 +111,6 @@ class WallConditions:
         """Return whether any wall has a condition for a field of the state."""
         return any(each.field == field for each in self._conditions)
 
-    def has_flux(self, name: str) -> bool:
-        """Return whether any wall prescribes a flux of θ or of a tracer."""
-        return any(each.field == name and each.member == "fluxes" for each in self._conditions)
-
-    def held_range(self, name: str, time: float) -> tuple[float, float]:
-        """Return the extremes of the whole θ, or a tracer, that this rank holds. Collective."""
-        rows = self.rows[name]
-        values = (self.at(time).values[rows] + (name == THETA) * self.rest)[self.held[rows]]
-        return float(values.min(initial=np.inf)), float(values.max(initial=-np.inf))
-
     def reach(self, name: str, scalar: ndarray) -> ndarray:
         """Return the values to which the walls take the whole θ, or a tracer. Not collective.
 
