@@ -4,6 +4,7 @@ Shear on top of the current rolls up into three rotors. θ′ is the excess of p
 The case is symmetric about x = 0, so only the right half is run, with a wall there.
 """
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ BLOB_Z = 3e3  # m
 BLOB_RADIUS_X, BLOB_RADIUS_Z = 4e3, 2e3  # m
 BLOB_COOLING = 15.0  # K of temperature, at the centre
 FRONT_THETA = -1.0  # K; the front is the farthest place where θ′ is this low
+FRONT_SPACING = 1.0  # m, of the points on the ground where higher degrees look for it
 
 FULL = script.Run(output=Path("out/density_current"), dt=0.75, until=900.0)  # Times in s
 MODELS = {
@@ -35,14 +37,30 @@ def cold_blob(x: np.ndarray) -> np.ndarray:
     return -BLOB_COOLING / 2 * (1 + np.cos(np.pi * r))
 
 
+def front_of(fluid: vi.Model) -> float:
+    """Return the place of the front."""
+    if fluid.degree:
+        x = np.arange(0, LENGTH, FRONT_SPACING)
+        theta = fluid.evaluate("theta_perturbation", np.column_stack([x, 0 * x]))
+    else:
+        x, theta = fluid.grid.centres[:, 0], fluid.cell_values("theta_perturbation")
+    return script.extremes(x[theta <= FRONT_THETA])[1]
+
+
 def density_current(
-    run: script.Run = FULL, *, nz: int = NZ, model: str = "pseudo_incompressible"
+    run: script.Run = FULL, *, nz: int = NZ, model: str = "pseudo_incompressible", degree: int = 0
 ) -> dict[str, float]:
     """Run the case, and return the place of the front and the least θ′. Call it on all ranks."""
-    grid = vi.channel(LENGTH, HEIGHT, round(nz * LENGTH / HEIGHT), nz, periodic=False)
+    rows = round(nz / (degree + 1))
+    columns = round(rows * LENGTH / HEIGHT)
+    if degree:
+        grid = vi.box(x=np.linspace(0, LENGTH, columns + 1), z=np.linspace(0, HEIGHT, rows + 1))
+    else:
+        grid = vi.channel(LENGTH, HEIGHT, columns, rows, periodic=False)
     background = vi.Background.neutral(THETA)
     mixing = [vi.Viscosity(VISCOSITY), vi.Diffusion(DIFFUSIVITY)]
-    fluid = MODELS[model](grid, background, terms=mixing)
+    transport = "bounded" if degree else None
+    fluid = MODELS[model](grid, background, degree=degree, transport=transport, terms=mixing)
     # Temperature is potential temperature times the Exner function.
     fluid.set(theta_perturbation=lambda x: cold_blob(x) / background.exner(x[1]))
     start = fluid.diagnostics()
@@ -54,13 +72,11 @@ def density_current(
     times = [fluid.time / 3, 2 * fluid.time / 3, fluid.time]
     view = {"times": times, "x_range": (0, 19e3), "z_range": (0, 4e3)}
     script.draw(run, lambda: plots.snapshots(run.output, **view))
-    theta = fluid.cell_values("theta_perturbation")
-    theta_min, _ = script.extremes(theta)
-    _, front = script.extremes(grid.centres[theta <= FRONT_THETA, 0])
+    theta_min, _ = fluid.extremes("theta_perturbation").tolist()
     end = fluid.diagnostics()
     unexplained_energy = end["energy"] - end["work"] - start["energy"]
     budget_error = abs(unexplained_energy) / end["kinetic_energy"]
-    return script.report(front=front, theta_min=theta_min, budget_error=budget_error)
+    return script.report(front=front_of(fluid), theta_min=theta_min, budget_error=budget_error)
 
 
 if __name__ == "__main__":
@@ -68,4 +84,7 @@ if __name__ == "__main__":
     add = parser.add_argument
     add("--nz", type=int, default=NZ, help="number of rows; 128 gives cells of 50 m")
     add("--model", choices=MODELS, default="pseudo_incompressible", help="equations")
+    add("--degree", type=int, default=0, help="from 1, bounded elements with nz values a column")
+    if parser.read(sys.argv[1:])[1]["degree"]:
+        parser.set_defaults(dt=vi.Adaptive())
     script.main(density_current, parser)

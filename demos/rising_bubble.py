@@ -1,9 +1,11 @@
 """A warm bubble rises through a neutral, inviscid atmosphere (Bryan and Fritsch 2002, dry).
 
 It rolls up into two vortices under a thin arch of warm air. θ′ is the excess of potential
-temperature. The mesh is periodic and mirror-symmetric, which for this case is the same as walls.
+temperature. The mesh of degree 0 is periodic and mirror-symmetric, which for this case is the same
+as walls. `--degree 3 --nz 100` has 20 000 values of θ, as the reference has.
 """
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -34,12 +36,18 @@ def warm_bubble(x: np.ndarray) -> np.ndarray:
 
 
 def rising_bubble(
-    run: script.Run = FULL, *, nz: int = NZ, model: str = "pseudo_incompressible"
+    run: script.Run = FULL, *, nz: int = NZ, model: str = "pseudo_incompressible", degree: int = 0
 ) -> dict[str, float]:
     """Run the case, and return the extremes of θ′ and w. Call it on all ranks."""
-    grid = vi.channel(LENGTH, HEIGHT, round(nz * LENGTH / HEIGHT), nz)
-    # With no diffusion the arch grows thinner than any cell; upwind transport keeps θ in range.
-    fluid = MODELS[model](grid, vi.Background.neutral(THETA), transport="upwind")
+    rows = round(nz / (degree + 1))
+    columns = round(rows * LENGTH / HEIGHT)
+    if degree:
+        grid = vi.box(x=np.linspace(0, LENGTH, columns + 1), z=np.linspace(0, HEIGHT, rows + 1))
+    else:
+        grid = vi.channel(LENGTH, HEIGHT, columns, rows)
+    # With no diffusion the arch grows thinner than any cell, so θ needs a limiter to stay in range.
+    transport = "bounded" if degree else "upwind"
+    fluid = MODELS[model](grid, vi.Background.neutral(THETA), degree=degree, transport=transport)
     fluid.set(theta_perturbation=warm_bubble)
     start = fluid.diagnostics()
 
@@ -49,15 +57,16 @@ def rising_bubble(
 
     view = {"fields": ["theta_perturbation", "w"], "x_range": (5e3, 15e3)}
     script.draw(run, lambda: plots.snapshots(run.output, **view))
-    theta_min, theta_max = script.extremes(fluid.cell_values("theta_perturbation"))
-    w_min, w_max = script.extremes(fluid.cell_values("velocity")[:, -1])
+    theta_min, theta_max = fluid.extremes("theta_perturbation").tolist()
+    w_min, w_max = fluid.extremes("velocity")[-1].tolist()
     end = fluid.diagnostics()
+    unexplained_energy = end["energy"] - end.get("work", 0.0) - start["energy"]
     return script.report(
         theta_min=theta_min,
         theta_max=theta_max,
         w_min=w_min,
         w_max=w_max,
-        budget_error=abs(end["energy"] - start["energy"]) / end["kinetic_energy"],
+        budget_error=abs(unexplained_energy) / end["kinetic_energy"],
     )
 
 
@@ -66,4 +75,7 @@ if __name__ == "__main__":
     add = parser.add_argument
     add("--nz", type=int, default=NZ, help="number of rows; 100 gives the reference's 100 m")
     add("--model", choices=MODELS, default="pseudo_incompressible", help="equations")
+    add("--degree", type=int, default=0, help="from 1, bounded elements with nz values a column")
+    if parser.read(sys.argv[1:])[1]["degree"]:
+        parser.set_defaults(dt=vi.Adaptive())
     script.main(rising_bubble, parser)
