@@ -37,6 +37,8 @@ def gridded(tmp_path, data, engine="h5netcdf", **options):
         "# distance_km  depth_m\n0 30.48\n1 15.24\n2 0\n",
         "z\tx\nft\tkm\n-100\t0\n-50\t1\n0\t2\n",
         "x (km) h (ft)\n0 -100\n1 -50\n2 0\n",
+        "x, h\n0, -30.48\n1000, -15.24\n2000, 0\n",
+        "site,x,h,remark\nA,0,-30.48,checked\nB,1000,-15.24,\nC,2000,0,shore\nEnd of survey\n",
         "lon,lat,distance/km,elevation\n5,60,0,-30.48\n5,61,1,-15.24\n5,62,2,0\n",
     ],
 )
@@ -56,6 +58,9 @@ def test_a_table_is_read_in_its_units_and_direction(text, tmp_path):
         ("0 5\n1 6\n1 7\n2 8\n", "line 3: x"),
         ("0 5\n1 6 7\n", "line 2: 3 value"),
         ("0 5\n1 six\n2 7\n", "line 2.*not a number"),
+        ("x,h\n#DIV/0!,5\n1,6\n2,7\n", "line 2.*not a number"),
+        ("#REF! 5\n1 6\n2 7\n", "line 1.*not a number"),
+        ("x,h\n0,5\n#VALUE!,6\n2,7\n", "line 3.*not a number"),
         ("0 5\n", "two or more"),
     ],
 )

@@ -16,6 +16,8 @@ from .text import Line
 type Row = tuple[Line, list[str]]
 
 _COMMENT = ("#", "!", "%", "//")
+# What a spreadsheet leaves of a failed formula. It is a cell, and no comment.
+_FAILED_CELL = r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?)"
 _MOST_TITLE_LINES = 200  # Headings are sought no further, so that a wrong file fails quickly.
 
 
@@ -104,7 +106,7 @@ class Header:
 
 def is_comment(line: Line) -> bool:
     text = line.text.lstrip(' \t"')
-    return text.startswith(_COMMENT) and not text.startswith("#N/A")
+    return text.startswith(_COMMENT) and not re.match(_FAILED_CELL, text)
 
 
 def find_header(lines: list[Line], vocabulary: Vocabulary = AIR) -> Header | None:
@@ -179,6 +181,8 @@ def rows_without_header(lines: list[Line]) -> tuple[list[Row], str]:
 def _delimiter_of_numbers(line: Line) -> str | None:
     for delimiter in DELIMITERS:
         row = cells.trimmed(cells.split(line, delimiter))
+        if delimiter == SPACES and row and row[0].endswith(","):  # As in "0, 12.5"
+            continue
         if sum(map(cells.is_number, row)) > 1 and all(
             cells.is_number(cell) or cells.is_missing(cell) for cell in row
         ):
@@ -190,7 +194,8 @@ def _is_mistyped_row(line: Line, delimiter: str) -> bool:
     row = cells.trimmed(cells.split(line, delimiter))
     numeric = [bool(re.match(r"[-+.]?\d", cell)) for cell in row]
     if len(row) == 2:
-        return numeric[0] or (cells.is_number(row[1]) and delimiter != SPACES)
+        is_cell = delimiter != SPACES or bool(re.match(_FAILED_CELL, row[0]))
+        return numeric[0] or (cells.is_number(row[1]) and is_cell)
     return sum(numeric) > len(row) / 2 and delimiter in line.text.expandtabs().strip()
 
 
@@ -206,4 +211,4 @@ def _holds_numbers(line: Line) -> bool:
 
 
 def _uncommented(line: Line) -> Line:
-    return Line(line.number, re.sub(r"\s(#(?!N/A)|!).*", "", line.text))
+    return Line(line.number, re.sub(rf"\s(?!{_FAILED_CELL})[#!].*", "", line.text))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy import ndarray
 
 from ...background.sounding import cells
-from ...background.sounding.table import is_comment, rows_without_header
+from ...background.sounding.table import Row, is_comment, rows_without_header
 from ...background.sounding.text import Line, read_lines
 from .quantities import as_heights, in_metres, meaning, metres_in
 
@@ -19,6 +20,7 @@ _BRACKETED = r"[(\[][^)\]]*[)\]]"
 _TELLING = re.compile(
     r"\b(km|kilomet\w+|ft|feet|miles?|depths?|bathy\w*|lon|lat|\w+itude)\b(?<!altitude)", re.I
 )
+_MOST_TITLE_LINES = 200
 _EXAMPLE = "Put a header such as 'x (km), height (m)' above the numbers."
 
 
@@ -42,15 +44,12 @@ class _Heading(NamedTuple):
 def read_table(path: Path, variable: str | None, positive: str | None) -> tuple[ndarray, ndarray]:
     """Return x and the heights, in metres and in the file's order."""
     lines = read_lines(path)
-    rows, delimiter = rows_without_header(lines)
-    if not rows:
-        raise ValueError("it has no rows of numbers. Write x and the height on each line.")
-    width = len(cells.trimmed(rows[0][1]))
+    rows, delimiter, width = _rows_with_text(lines) or _rows_of_numbers(lines)
     headings = _headings([line for line in lines if line.number < rows[0][0].number], width)
     for line, row in rows:
         if not len(cells.trimmed(row)) <= width <= len(row):
             raise line.error(
-                f"{len(row)} value(s), but the first row has {width}. Mark a gap by NaN."
+                f"{len(row)} value(s), but the table has {width}. Mark a gap by NaN."
             )
     notation = cells.Notation((cell for _, row in rows for cell in row), delimiter)
     columns = _chosen_columns(headings, variable)
@@ -67,6 +66,29 @@ def read_table(path: Path, variable: str | None, positive: str | None) -> tuple[
     return in_metres(along.name, x, along.unit), as_heights(
         up.name, h, up.unit, meaning(up.name), positive
     )
+
+
+def _rows_of_numbers(lines: list[Line]) -> tuple[list[Row], str, int]:
+    """Return the rows, their delimiter, and the number of columns."""
+    rows, delimiter = rows_without_header(lines)
+    if not rows:
+        raise ValueError("it has no rows of numbers. Write x and the height on each line.")
+    return rows, delimiter, len(cells.trimmed(rows[0][1]))
+
+
+def _rows_with_text(lines: list[Line]) -> tuple[list[Row], str, int] | None:
+    """The same for a table with a column of names or remarks, which is known by its header."""
+    lines = [line for line in lines if re.search(r"\w", line.text) and not is_comment(line)]
+    for start, (header, first) in enumerate(pairwise(lines[:_MOST_TITLE_LINES]), start=1):
+        for delimiter in ";|\t,":
+            names = cells.trimmed(cells.split(header, delimiter))
+            numbers = sum(map(cells.is_number, cells.split(first, delimiter)))
+            if 2 <= numbers < len(names) and sum(bool(meaning(name)) for name in names) >= 2:
+                rows = [(line, cells.split(line, delimiter)) for line in lines[start:]]
+                while not any(map(cells.is_number, rows[-1][1])):  # A footer
+                    rows.pop()
+                return rows, delimiter, len(names)
+    return None
 
 
 def _headings(titles: list[Line], width: int) -> list[_Heading]:
