@@ -95,9 +95,7 @@ def taylor_green(
 
     def error(ours: np.ndarray, published: np.ndarray) -> float:
         misfit = np.interp(PUBLISHED_TIMES, times, ours) - published
-        return float(
-            np.abs(misfit[times[-1] + run.dt / 2 >= PUBLISHED_TIMES]).max() / published.max()
-        )
+        return float(np.abs(misfit[run.until >= PUBLISHED_TIMES]).max() / published.max())
 
     return script.report(
         peak_dissipation=dissipation.max(),
