@@ -89,7 +89,9 @@ def taylor_green(
     script.draw(
         run,
         lambda: draw_history(run.output),
-        lambda: plots.snapshots(run.output, fields="speed", z=SIDE / 8, times=[min(9.0, fluid.time)]),
+        lambda: plots.snapshots(
+            run.output, fields="speed", z=SIDE / 8, times=[min(9.0, fluid.time)]
+        ),
     )
     times, energy, dissipation = grid.comm.bcast(None if grid.comm.rank else history(run.output))
 

@@ -48,9 +48,7 @@ def read_table(path: Path, variable: str | None, positive: str | None) -> tuple[
     headings = _headings([line for line in lines if line.number < rows[0][0].number], width)
     for line, row in rows:
         if not len(cells.trimmed(row)) <= width <= len(row):
-            raise line.error(
-                f"{len(row)} value(s), but the table has {width}. Mark a gap by NaN."
-            )
+            raise line.error(f"{len(row)} value(s), but the table has {width}. Mark a gap by NaN.")
     notation = cells.Notation((cell for _, row in rows for cell in row), delimiter)
     columns = _chosen_columns(headings, variable)
     x, h = (
