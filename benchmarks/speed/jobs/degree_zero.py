@@ -1,17 +1,10 @@
-"""The measurements, all of the pseudo-incompressible model. Each prints one line of JSON.
-
-mpirun -n 2 python -m benchmarks.speed.jobs stepping '{"nz": 62, "steps": 50}'
-"""
+"""Measurements of degree 0, on the paper's case."""
 
 from __future__ import annotations
 
 import cProfile
-import json
-import resource
-import sys
 from collections.abc import Callable
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -19,9 +12,9 @@ from petsc4py import PETSc
 
 import dolfinx_vi as vi
 
-from ..cases import adjustment_case, references
+from ...cases import adjustment_case
+from .elements import peak_bytes
 
-COMM = MPI.COMM_WORLD
 _BATCH = 100
 
 
@@ -69,7 +62,7 @@ def stepping(
         "cells": simulation.model.grid.num_cells,
         "step_seconds": (perf_counter() - ready) / steps,
         "residuals": np.mean(residuals),
-        "peak_bytes": 1024 * max(resource.getrusage(who).ru_maxrss for who in (0, -1)),
+        "peak_bytes": peak_bytes(),
     }
 
 
@@ -117,26 +110,3 @@ def traffic(nz: int, multigrid: bool, steps: int = 20) -> dict[str, float]:
         "messages": (messages + scatters["numMessages"] / 2) / steps,  # It counts both ends.
         "neighbours": patch.cells.neighbours,
     }
-
-
-def deep(nx: int, nz: int, steps: int) -> dict[str, float]:
-    """Set-up and stepping of `deep` on a regular mesh, as a process's first and second run."""
-    seconds = []
-    for _ in range(2):
-        start = perf_counter()
-        grid = vi.channel(4.0, 1.0, nx, nz)
-        model = references.deep_model("pseudo_incompressible", grid)
-        vi.Simulation(model, 10 / steps, progress=False).run(10.0)
-        seconds.append(perf_counter() - start)
-    error = references.errors("deep", "pseudo_incompressible", model)["cells"]
-    return {"error": error, "first_seconds": seconds[0], "second_seconds": seconds[1]}
-
-
-JOBS: dict[str, Callable[..., dict[str, Any]]] = {
-    job.__name__: job for job in (stepping, step_in_solves, multigrid_iterations, traffic, deep)
-}
-
-if __name__ == "__main__":
-    result = JOBS[sys.argv[1]](**json.loads(sys.argv[2]))
-    if COMM.rank == 0:
-        print(json.dumps(result))

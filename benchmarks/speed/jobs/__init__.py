@@ -1,0 +1,1 @@
+"""The measurements. Each returns a dictionary, which `__main__` prints."""
