@@ -14,19 +14,19 @@ from .scaling import CUBE
 # The cheapest cells, degree and steps found for an error below so many per cent.
 SETTINGS = {
     "deep": {
-        5: ((8, 3), 4, 12),
-        1: ((12, 4), 4, 14),
-        0.3: ((12, 3), 6, 18),
-        0.1: ((12, 3), 7, 24),
+        5: ((8, 2), 5, 10),
+        1: ((10, 3), 5, 14),
+        0.3: ((10, 3), 7, 17),
+        0.1: ((10, 3), 7, 24),
     },
     "deep3d": {
-        5: ((4, 4, 3), 3, 10),
+        5: ((4, 3, 3), 3, 7),
         1: ((5, 3, 3), 4, 11),
-        0.4: ((4, 4, 3), 5, 14),
-        0.15: ((5, 4, 4), 5, 20),
+        0.4: ((5, 3, 3), 5, 14),
+        0.15: ((5, 3, 3), 6, 17),
     },
 }
-SCHAER = {"cells": (24, 12), "degree": 3, "steps": 640}
+SCHAER = {"cells": (24, 12), "degree": 3, "steps": 720}
 FIGURES = ROOT / "out" / "bench"
 
 type Curve = list[dict[str, float]]

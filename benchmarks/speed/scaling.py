@@ -55,7 +55,9 @@ def size() -> Iterator[Row]:
 
 def kernels() -> Iterator[Row]:
     peak, parts = job("machine"), job("parts", cells=CUBE)
-    yield Row("this core: GFLOP/s / GB/s", [peak["operations"] / 1e9, peak["bytes"] / 1e9], digits=3)
+    yield Row(
+        "this core: GFLOP/s / GB/s", [peak["operations"] / 1e9, peak["bytes"] / 1e9], digits=3
+    )
     for name, part in parts.items():
         if part["operations"]:
             shares = [100 * part[kind] / part["seconds"] / peak[kind] for kind in peak]

@@ -76,8 +76,8 @@ def schaer_model(grid: vi.Grid, degree: int) -> vi.Model:
 
 def schaer_box(nx: int, nz: int) -> vi.Grid:
     """Quadrilaterals that are smallest at the mountain."""
-    x = _graded(nx, [-50e3, -30e3, -7e3, 7e3, 30e3, 50e3], [3, 3, 1, 1, 3, 3])
-    z = _graded(nz, [0, 3e3, 20e3, 30e3], [0.8, 1, 1, 1.5])
+    x = _graded(nx, [-50e3, -30e3, -7e3, 7e3, 30e3, 50e3], [4, 4, 1, 1, 4, 4])
+    z = _graded(nz, [0, 3e3, 20e3, 30e3], [0.5, 1, 1, 1.5])
     return vi.box(x=x, z=z, periodic="x", terrain=_ground)
 
 

@@ -21,14 +21,16 @@ from ..exact import FOLDER, theta_error
 _SAMPLES = {2: (127, 53), 3: (37, 29, 29)}
 # The step of `cube_steps`, whatever the cells, so that all sizes do the same pressure solves.
 CUBE_STEP = 0.1
+# One pressure solve for each evaluation in a flat box.
+LOOSE = {"inertia_rtol": 2e-2}
 
 
-def deep(cells: list[int], degree: int, steps: int) -> dict[str, float]:
+def deep(cells: list[int], degree: int, steps: int, loose: bool = True) -> dict[str, float]:
     """Set-up and stepping of `deep` or `deep3d`, as a process's first and second run."""
-    seconds, dimension = [], len(cells)
+    seconds, dimension, options = [], len(cells), LOOSE if loose else {}
     for _ in range(2):
         start, until = perf_counter(), setups.UNTIL[dimension]
-        model = setups.deep_model(setups.deep_grid(cells), degree)
+        model = setups.deep_model(setups.deep_grid(cells), degree, petsc_options=options)
         vi.Simulation(model, until / steps, progress=False).run(until)
         seconds.append(perf_counter() - start)
     axes = [
