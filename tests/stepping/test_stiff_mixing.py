@@ -82,9 +82,13 @@ def test_an_oscillating_wall_drives_stokes_layer_with_the_right_stress(stepper):
         run(model, dt, 1.0, stepper=stepper)
         found = model.evaluate("velocity", np.column_stack([0 * z, z]))[:, 0]
         errors.append(np.abs(found - exact(z, 1.0)).max())
-    assert errors[1] < min(1e-4, errors[0] / 3.5)
-    if stepper is None:
-        stress = -(nu * k * np.tanh(k) * np.exp(1j)).real
+    assert errors[1] < errors[0] / 3.5
+    if stepper == "gauss":
+        # No stage is at the end of a step, so a wall's value g is missed by Δt²/36 times Δg″.
+        assert errors[1] == pytest.approx(dt**2 / 36 * (1 - np.cos(1)), rel=0.01)
+    else:
+        assert errors[1] < 1e-4
+        stress = -NEUTRAL.density(0.0) * (nu * k * np.tanh(k) * np.exp(1j)).real
         assert model.wall_force("bottom")[0] / 200 == pytest.approx(stress, rel=0.02)
 
 
