@@ -67,13 +67,16 @@ class RungeKutta4(Stepper):
         """Each stage starts its projection from a guess that is good to O(Δt²)."""
         rates, dt = self._system.rates, self._dt
         middle, end = self._earlier or (None, None)
+        self._earlier, self._last_stages = [], []  # Large runs need the room.
         first = rates(old, time, end)
         guess = first.change
         if middle and end:
-            guess = combined(end, [1, -1], [first.change, middle])
+            guess = summed([1, -1, 1], [end, middle, first.change])
+        del middle, end
         second = rates(combined(old, [dt / 2], [first.change]), time + dt / 2, guess)
+        del guess
         third = rates(combined(old, [dt / 2], [second.change]), time + dt / 2, second.change)
-        guess = {FLUX: 2 * third.change[FLUX] - first.change[FLUX]}
+        guess = summed([2, -1], [{FLUX: third.change[FLUX]}, first.change])
         fourth = rates(combined(old, [dt], [third.change]), time + dt, guess)
         return [first, second, third, fourth]
 

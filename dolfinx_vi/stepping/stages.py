@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..arrays import add_scaled
 from ..discretisation.interface import Rates, Step
 from ..physics.state import State
 
@@ -20,7 +21,7 @@ def summed(factors: Sequence[float] | np.ndarray, changes: Sequence[State]) -> S
     for name, values in changes[0].items():
         total[name] = factors[0] * values
         for factor, other in zip(factors[1:], changes[1:], strict=True):
-            total[name] += factor * other[name]
+            add_scaled(total[name], factor, other[name])
     return total
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy import ndarray
 
+from ...arrays import add_scaled
 from ...background.background import Background
 from ...parallel import reduce
 from ...physics.lagrangians import Lagrangian
@@ -97,7 +98,8 @@ class Equations:
         variable = self.lagrangian.variable_inertia
         tracers = [name for name in state if name not in (FLUX, THETA)]
         buoyant = stratification.buoyant(state[THETA])
-        ideal = self.kernels.rates(flux, np.array([buoyant, *(state[name] for name in tracers)]))
+        carried = [buoyant, *(state[name] for name in tracers)]
+        ideal = self.kernels.rates(flux, np.array(carried) if tracers else buoyant[None])
         force, rate, spin_up = ideal.force, ideal.transport[0], 0.0
 
         sensitivity = stratification.sensitivity(state[THETA])
@@ -128,10 +130,10 @@ class Equations:
         if loads := [term.loads for term in terms if term.loads is not None]:
             force += self.spaces.test_velocity(sum(loads[1:], start=loads[0]))
         if spin_up and guess is not None:
-            guess = guess - spin_up * flux
+            guess = add_scaled(guess.copy(), -spin_up, flux)
         rates[FLUX] = self.projection(force, buoyant if variable else None, guess, gain)
         if spin_up:
-            rates[FLUX] += spin_up * flux
+            add_scaled(rates[FLUX], spin_up, flux)
         return rates, powers, ideal.dissipation_power
 
     def inertia(self, theta: ndarray) -> ndarray:

@@ -76,7 +76,10 @@ class Stratification:
 
     def sensitivity(self, perturbation: ndarray) -> ndarray | float:
         """Return dq/dθ for θ′, at the nodes."""
-        return (self.rest + perturbation) ** -2 if self._lagrangian.variable_inertia else 1.0
+        if not self._lagrangian.variable_inertia:
+            return 1.0
+        theta = self.rest + perturbation
+        return np.reciprocal(np.square(theta, out=theta), out=theta)
 
     def energy(self, buoyant: ndarray) -> float:
         """Return the potential energy of q′ on this rank. It is linear in q′."""
@@ -103,7 +106,9 @@ class Stratification:
         parts = [energy, np.vdot(masses, change), np.vdot(masses, self.geopotential), masses.sum()]
         energy, mass, tilt, total = reduce(self._spaces.comm, parts)
         slope = energy / self._spread  # A constant has no energy, since Z has no mean.
-        return slope * self.geopotential - (mass + slope * tilt) / total
+        level = slope * self.geopotential
+        level -= (mass + slope * tilt) / total
+        return level
 
 
 def background_slope(background: Background, heights: ndarray) -> ndarray:

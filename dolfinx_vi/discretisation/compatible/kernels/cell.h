@@ -20,6 +20,7 @@
 #define ROUTINE static __attribute__((noinline, unused))
 #define FOR(i, count) for (int i = 0; i < (count); i++)
 #define UNROLLED(i, count) _Pragma("GCC unroll 16") FOR(i, count)
+#define VECTORISED(i, count) _Pragma("omp simd") FOR(i, count)
 #define POWER(base, n) ((n) == 0 ? 1 : (n) == 1 ? (base) : (base) * (base) * ((n) == 3 ? (base) : 1))
 
 enum {

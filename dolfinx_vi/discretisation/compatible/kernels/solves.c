@@ -24,6 +24,29 @@ void rearrange(ptrdiff_t stride, const int64_t *cells, ptrdiff_t count,
     }
 }
 
+/* A box's amplitudes are (component, mode in x, line); see `BoxTransform`. The wavenumber in x
+ * belongs to the first index, and the others, (axis - 1, line), to the second. */
+typedef struct { ptrdiff_t modes, lines; const double *in_x, *beside; } Wavenumbers;
+
+void divergence_of_modes(const Wavenumbers *k, const double *amplitudes, double *divergence) {
+    const ptrdiff_t lines = k->lines, size = k->modes * lines;
+    FOR(mode, k->modes) VECTORISED(line, lines) {
+        const ptrdiff_t i = mode * lines + line;
+        double sum = k->in_x[mode] * amplitudes[i];
+        UNROLLED(b, AXES - 1) sum += k->beside[b * lines + line] * amplitudes[(b + 1) * size + i];
+        divergence[i] = sum;
+    }
+}
+
+void subtract_gradient(const Wavenumbers *k, const double *pressure, double *amplitudes) {
+    const ptrdiff_t lines = k->lines, size = k->modes * lines;
+    FOR(mode, k->modes) VECTORISED(line, lines) {
+        const ptrdiff_t i = mode * lines + line;
+        amplitudes[i] -= k->in_x[mode] * pressure[i];
+        UNROLLED(b, AXES - 1) amplitudes[(b + 1) * size + i] -= k->beside[b * lines + line] * pressure[i];
+    }
+}
+
 /* A symmetric matrix for each cell, with its lower triangle by rows. */
 typedef struct { ptrdiff_t size; Array triangles; } Blocks;
 

@@ -8,9 +8,9 @@ import numpy as np
 from mpi4py import MPI
 from numpy import ndarray
 from petsc4py import PETSc
-from scipy.linalg.blas import daxpy
 
 from .... import checks
+from ....arrays import add_scaled
 from ....parallel import reduce
 from ....solvers import petsc
 from ....solvers.linear import LinearSolveError
@@ -95,7 +95,7 @@ class Projection:
         Args:
             force: f.
             buoyant: The q′ that sets the inertia, if that is not the inertia of rest.
-            guess: A divergence-free flux to start from.
+            guess: A divergence-free flux to start from. It is not changed.
             gain: If given, the guess's error is to fall by about this factor, however small it is.
         """
         if self._exact_at_rest and buoyant is None:
@@ -108,7 +108,7 @@ class Projection:
         del unbalanced
         if gain and self._gain_of_one_solve(buoyant) < _SMALL_CHANGE:
             return np.add(guess, residual, out=residual)
-        return self._iterate(force, guess.copy(), residual, buoyant, gain)
+        return self._iterate(force, guess, residual, buoyant, gain)
 
     def masses(self) -> ndarray:
         """Return M's diagonal at rest, as its mean for each cell's components. Not collective."""
@@ -135,15 +135,13 @@ class Projection:
         buoyant: ndarray | None,
         gain: float,
     ) -> ndarray:
-        """Improve `solution`, whose `residual` has been through `approximately`.
+        """Return a better `solution`, whose `residual` has been through `approximately`.
 
         Most of a force is a gradient, which the pressure balances. This method never multiplies by
         that part, so unlike conjugate gradients it loses no digits to it.
         """
-        start, overlap, error = self._dots(
-            (solution, solution), (solution, residual), (residual, residual)
-        )
-        size = start + 2 * overlap + error
+        start, error = self._dots((solution, solution), (residual, residual))
+        size = start + error
         enough = max(_ROUND_OFF**2 * size, gain**2 * error) if gain else self._tolerance**2 * size
         direction = pushed = None
         ratio, energy = (1.0 if gain else self._gain_of_one_solve(buoyant) ** 2), 0.0
@@ -156,11 +154,11 @@ class Projection:
             if energy <= 0:  # A negative inertia: the state has blown up.
                 return np.full_like(solution, np.nan)
             if direction is None or pushed is None:
-                direction, pushed = residual.copy(), momentum
+                solution, direction, pushed = solution.copy(), residual.copy(), momentum
             else:
                 direction *= energy / before
                 direction += residual
-                pushed = _add(momentum, energy / before, pushed)
+                pushed = add_scaled(momentum, energy / before, pushed)
             response = self.approximately(pushed)
             (answer,) = self._dots((response, pushed))
             # In a balanced flow all that is left may be noise, which no force could cause. A step
@@ -169,7 +167,8 @@ class Projection:
             if suspect and error <= self._noise(force, start):
                 return solution + residual
             step = energy / answer
-            solution, residual = _add(solution, step, direction), _add(residual, -step, response)
+            add_scaled(solution, step, direction)
+            add_scaled(residual, -step, response)
             del response
             before, (error,) = error, self._dots((residual, residual))
             ratio = min(4 * error / before, 1.0)
@@ -182,7 +181,7 @@ class Projection:
         """The most of an error that a solve leaves: the change of r, if M̃ differs by no more."""
         if not self._exact_at_rest or buoyant is None:
             return 1.0
-        change = (np.abs(buoyant) / self._least_inertia).max(initial=0)
+        change = (np.abs(buoyant).max(axis=0) / self._least_inertia).max(initial=0)
         return min(float(reduce(self._spaces.comm, change, MPI.MAX)), 1.0)
 
     def _noise(self, force: ndarray, start: float) -> float:
@@ -193,13 +192,6 @@ class Projection:
     def _dots(self, *pairs: tuple[ndarray, ndarray]) -> list[float]:
         comm, dots = self._spaces.comm, [np.vdot(*pair) for pair in pairs]
         return dots if comm.size == 1 else list(reduce(comm, dots))
-
-
-def _add(total: ndarray, factor: float, values: ndarray) -> ndarray:
-    """Add `factor` times `values` to `total`, in place and in one pass."""
-    return (
-        daxpy(values.ravel(), total.ravel(), a=factor).reshape(total.shape) if total.size else total
-    )
 
 
 def _separates(spaces: Spaces, options: petsc.Options) -> bool:

@@ -2,18 +2,31 @@
 
 from __future__ import annotations
 
+import ctypes
+
 import numpy as np
-import scipy.linalg
 from numpy import ndarray
 from scipy import sparse
 
 from ....solvers import petsc
+from ..kernels.binding import Bound, call
 from ..spaces import Spaces
 from .laplacian import LaplacianSolver
 from .modes import Line, Modes, joins_of, line_of, modes_of
 from .transform import BoxTransform, axis_means
 
 _DIAGONAL = {"ksp_type": "preonly", "pc_type": "jacobi"}
+
+
+class _Wavenumbers(Bound):
+    """See `solves.c`."""
+
+    _fields_ = (
+        ("modes", ctypes.c_ssize_t),
+        ("lines", ctypes.c_ssize_t),
+        ("in_x", ctypes.c_void_p),
+        ("beside", ctypes.c_void_p),
+    )
 
 
 class SeparableProjection:
@@ -43,8 +56,12 @@ class SeparableProjection:
             [modes[b].flux if a == b else modes[b].scalar for b in axes] for a in axes
         ]
         self._box = BoxTransform(spaces, spaces.reference.flux)
-        self._wavenumbers = [self._box.spread(a, modes[a].wavenumbers) for a in axes]
-        eigenvalues = np.ravel(sum(wavenumbers**2 for wavenumbers in self._wavenumbers))
+        in_x, *beside = (self._box.spread(a, modes[a].wavenumbers) for a in axes)
+        self._library, self._wavenumbers = (
+            spaces.library,
+            _Wavenumbers(modes=len(in_x), lines=len(beside[0]), in_x=in_x, beside=np.array(beside)),
+        )
+        eigenvalues = np.ravel(in_x**2 + np.square(beside).sum(axis=0))
         eigenvalues[eigenvalues == 0] = 1.0  # A constant pressure does nothing, whatever it is.
         numbers = (spaces.comm.exscan(len(eigenvalues)) or 0) + np.arange(len(eigenvalues))
         diagonal = sparse.diags_array(eigenvalues)
@@ -54,12 +71,11 @@ class SeparableProjection:
     def __call__(self, force: ndarray) -> ndarray:
         """Return `a` for the force `f`, both (flux values, cells). Collective."""
         amplitudes = self._box.to_modes(self._transforms, force)
-        divergence = self._wavenumbers[0] * amplitudes[0]
-        for amplitude, wavenumbers in zip(amplitudes[1:], self._wavenumbers[1:], strict=True):
-            divergence += wavenumbers * amplitude
-        pressure = self.solver.solve(divergence.ravel()).reshape(divergence.shape)
-        for amplitude, wavenumbers in zip(amplitudes, self._wavenumbers, strict=True):
-            amplitude -= np.multiply(wavenumbers, pressure, out=divergence)
+        divergence = np.empty(amplitudes[0].size)
+        call(self._library.divergence_of_modes, self._wavenumbers, amplitudes, divergence)
+        pressure = self.solver.solve(divergence)
+        del divergence
+        call(self._library.subtract_gradient, self._wavenumbers, pressure, amplitudes)
         return self._box.from_modes(self._transforms, amplitudes, np.empty_like(force))
 
 
@@ -76,7 +92,8 @@ def _axis_modes(line: Line, spacings: ndarray, densities: ndarray, periodic: boo
 
     def mass(table: ndarray, coefficients: ndarray) -> ndarray:
         blocks = np.einsum("cp,pi,pj->cij", line.weights * coefficients, table, table)
-        return scipy.linalg.block_diag(*blocks)
+        by_cell = np.eye(len(blocks))[:, None, :, None] * blocks[:, :, None]
+        return by_cell.reshape(len(blocks) * table.shape[1], -1)
 
     cells, width = len(spacings), line.scalar.shape[1]
     size = cells * width
