@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from petsc4py import PETSc
 
 from ..garbage import note_costly
@@ -27,6 +29,7 @@ class LinearSolver:
         defaults, chosen: The package's options, and the user's.
         where: Where a user gives it options, if not only in the database.
         python_pc: The class of the preconditioner that `pc_type` "python" stands for.
+        interpolation: Makes the matrix from the coarse level of `pc_type` "mg" to the fine one.
 
     Attributes:
         ksp: PETSc's solver.
@@ -42,9 +45,11 @@ class LinearSolver:
         *,
         where: str | None = None,
         python_pc: type | None = None,
+        interpolation: Callable[[], PETSc.Mat] | None = None,
     ) -> None:
         note_costly(self)
         self._matrix, self._name, self._prefix, self._python_pc = matrix, name, prefix, python_pc
+        self._interpolation = interpolation
         self._where = where or f"PETSC_OPTIONS, with the prefix -{prefix}"
         self.ksp, self._read_late = self._make_ksp(defaults, chosen)
         given = options.all_given(prefix, chosen)
@@ -85,6 +90,8 @@ class LinearSolver:
         ksp.setFromOptions()
         if self._python_pc and ksp.pc.getType() == "python" and ksp.pc.getPythonContext() is None:
             ksp.pc.setPythonContext(self._python_pc())
+        if self._interpolation and ksp.pc.getType() == "mg" and ksp.pc.getMGLevels() == 2:
+            ksp.pc.setMGInterpolation(1, self._interpolation())
         ksp.setUp()
         ksp.pc.setUpOnBlocks()
 

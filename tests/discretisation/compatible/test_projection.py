@@ -98,3 +98,53 @@ def test_a_loose_inertia_tolerance_saves_solves_and_keeps_the_constraint():
         assert model.diagnostics()["divergence"] < 1e-13
     assert solves[1] < solves[0] / 2
     assert np.abs(results[1] - results[0]).max() < 1e-3 * np.abs(results[0]).max()
+
+
+def unstructured_box(counts, cells, width=1.0, comm=MPI.COMM_WORLD):
+    names, ends = "xz" if len(counts) == 2 else "xyz", [width] * (len(counts) - 1) + [1.0]
+    edges = {a: np.linspace(0, end, n + 1) for a, end, n in zip(names, ends, counts, strict=True)}
+    mesh = vi.box(**edges, cells=cells, comm=comm).mesh
+    return vi.Grid(mesh, period=width)
+
+
+@pytest.mark.ranks(1, 3)
+@pytest.mark.parametrize("cells", ["boxes", "simplices"])
+@pytest.mark.parametrize("counts", [(2, 1), (5, 4), (3, 2, 2)])
+def test_multigrid_gives_the_flow_that_factors_give(counts, cells):
+    grid, results = unstructured_box(counts, cells), []
+    for kind in ("mg", "cholesky"):
+        model = vi.Anelastic(grid, AIR, degree=2, petsc_options={"pc_type": kind})
+        model.set(theta_perturbation=lambda x: 0.1 * np.sin(2 * np.pi * x[0]) * x[len(counts) - 1])
+        vi.Simulation(model, 0.1, progress=False).run(0.1)
+        results.append(model.evaluate("velocity", [[0.3] * len(counts), [0.8] * len(counts)]))
+        assert model.ksp.pc.getType() == kind
+        assert model.diagnostics()["divergence"] < 1e-10
+    assert np.abs(results[0] - results[1]).max() < 1e-8 * np.abs(results[1]).max()
+
+
+@pytest.mark.parametrize("cells", ["boxes", "simplices"])
+def test_multigrid_hardly_slows_on_finer_cells_and_copes_with_flat_ones(cells):
+    def iterations(count, width):
+        grid = unstructured_box((count, count), cells, width, MPI.COMM_SELF)
+        model = vi.Anelastic(grid, AIR, degree=2, petsc_options={"pc_type": "mg"})
+        force = np.random.default_rng(0).standard_normal(model.state["flux"].shape)
+        model.discretisation.equations.projection.approximately(force)
+        return model.ksp.getIterationNumber()
+
+    coarse = iterations(8, 1.0)
+    assert iterations(48, 1.0) < 1.3 * coarse
+    assert iterations(24, 100.0) < 3 * coarse
+
+
+@pytest.mark.parametrize(
+    ("options", "kind"),
+    [
+        ({"mg_coarse_pc_type": "lu"}, "mg"),
+        ({"pc_mg_type": "multiplicative"}, "mg"),
+        ({"pc_gamg_threshold": 0.03}, "gamg"),
+        ({"pc_type": "jacobi"}, "jacobi"),
+    ],
+)
+def test_an_option_chooses_the_preconditioner_that_reads_it(options, kind):
+    model = vi.Anelastic(make_grid(2, MPI.COMM_SELF), AIR, degree=2, petsc_options=options)
+    assert model.ksp.pc.getType() == kind

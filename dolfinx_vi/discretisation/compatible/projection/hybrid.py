@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+from functools import partial
+
 import numpy as np
 from numpy import ndarray
 from petsc4py import PETSc
@@ -19,6 +22,7 @@ from .laplacian import (
     MUMPS,
     PREFIX,
     SUBSTRUCTURING,
+    TWO_LEVELS,
     LaplacianSolver,
 )
 
@@ -73,7 +77,9 @@ class HybridProjection:
         )
 
         defaults = _fitting_solver(spaces, laplacian.getSize()[0], per_facet, options)
-        self.solver = LaplacianSolver(laplacian, defaults, options)
+        self.solver = LaplacianSolver(
+            laplacian, defaults, options, interpolation=partial(_from_vertices, spaces, modes)
+        )
 
     def __call__(self, force: ndarray) -> ndarray:
         """Return `a` for the force `f`, both (flux values, cells). Collective."""
@@ -99,11 +105,15 @@ def _fitting_solver(
         name.startswith(("pc_factor_", "mat_")) for name in given
     ):
         return MUMPS
+    if asked != "mg" and any(re.match("pc_(?!mg_)", name) for name in given):
+        return ITERATIVE | MULTIGRID
     if (
         any(name.startswith(("pc_", "mg_")) for name in given)
         or size > _MOST_FOR_FACTORS[dimension]
     ):
-        return ITERATIVE | MULTIGRID
+        # Any other cycle smooths from a guess, which "preonly" cannot.
+        is_additive = given.get("pc_mg_type", "additive") == "additive"
+        return ITERATIVE | TWO_LEVELS | ({} if is_additive else {"mg_levels_ksp_type": "chebyshev"})
     if size > _MOST_FOR_PLAIN_FACTORS[dimension] * comm.size or interface > _MOST_INTERFACE:
         return MUMPS
     return CHOLESKY if comm.size == 1 else SUBSTRUCTURING
@@ -112,16 +122,11 @@ def _fitting_solver(
 def _spreading(spaces: Spaces, modes: ndarray) -> PETSc.Mat:
     """The matrix from each facet's pressure to the coefficients on its sides. Collective.
 
-    A facet belongs to the side that comes first, and uses that side's modes.
+    A facet uses the modes of the side that owns it.
     """
     comm, reference, facets = spaces.comm, spaces.reference, spaces.facets
-    sides, count = facets.sides, len(reference.facets)
-    width = modes.shape[1] // count
-    numbers = np.arange(sides.rank.size).reshape(sides.rank.shape)
-    first_here = numbers < sides.cell * count + sides.facet
-    owns = np.where(
-        sides.rank == comm.rank, first_here, (sides.rank > comm.rank) | (sides.rank < 0)
-    )
+    owns, count = _owning_sides(spaces), len(reference.facets)
+    width, numbers = modes.shape[1] // count, np.arange(owns.size).reshape(owns.shape)
     own_facets = int(owns.sum())
     facet_numbers = (comm.exscan(own_facets) or 0) + np.cumsum(owns).reshape(owns.shape) - 1
     theirs = facets.across(facet_numbers.T[reference.facet_of_point])
@@ -140,3 +145,31 @@ def _spreading(spaces: Spaces, modes: ndarray) -> PETSc.Mat:
         rows += block(numbers[cells[~owns[cells, facet]], facet], without_round_off(turn))
     global_columns = (width * known[:, None] + np.arange(width)).ravel()
     return petsc.matrix(comm, rows, global_columns, width * own_facets)
+
+
+def _from_vertices(spaces: Spaces, modes: ndarray) -> PETSc.Mat:
+    """The matrix from values at the mesh's vertices to the facets' pressures. Collective.
+
+    It interpolates linearly or bilinearly, and so spans the smooth pressures that multigrid is to
+    correct. The vertices at the two ends of a period stay apart.
+    """
+    reference, topology = spaces.reference, spaces.grid.mesh.topology
+    count, vertex_map = len(reference.facets), topology.index_map(0)
+    moments = (reference.facet_weights * modes).T @ reference.vertex_weights(reference.facet_points)
+    moments = without_round_off(moments)
+    corners = topology.connectivity(topology.dim, 0).array.reshape(-1, moments.shape[1])
+    corners = np.take_along_axis(corners[: spaces.cells], spaces.maps.vertex_order, axis=1)
+    by_corner = sparse.kron(sparse.eye_array(spaces.cells), moments, format="csr")
+    owned = np.repeat(_owning_sides(spaces).ravel(), modes.shape[1] // count)
+    entries = (np.ones(corners.size), (np.arange(corners.size), corners.ravel()))
+    known = np.arange(vertex_map.size_local + vertex_map.num_ghosts, dtype=np.int32)
+    rows = by_corner[np.flatnonzero(owned)] @ sparse.csr_array(entries, (corners.size, len(known)))
+    return petsc.matrix(spaces.comm, rows, vertex_map.local_to_global(known), vertex_map.size_local)
+
+
+def _owning_sides(spaces: Spaces) -> ndarray:
+    """Whether each side is the first of its facet's two, or a wall, (cells, facets)."""
+    sides, rank = spaces.facets.sides, spaces.comm.rank
+    numbers = np.arange(sides.rank.size).reshape(sides.rank.shape)
+    first_here = numbers < sides.cell * sides.rank.shape[1] + sides.facet
+    return np.where(sides.rank == rank, first_here, (sides.rank > rank) | (sides.rank < 0))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from numpy import ndarray
 from petsc4py import PETSc
 
@@ -16,6 +18,21 @@ MUMPS = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_typ
 # The error of this solve is the divergence of the flow, so it is held near round-off.
 ITERATIVE = {"ksp_type": "cg", "ksp_rtol": 1e-12, "ksp_max_it": 2000}
 MULTIGRID = {"pc_type": "gamg", "pc_gamg_threshold": 0.02, "pc_gamg_aggressive_coarsening": 0}
+# Incomplete factors on each rank, plus algebraic multigrid on a coarse space that the caller gives.
+# Unlike pointwise smoothers, the factors cope with flat cells. The sum is always positive definite.
+TWO_LEVELS = {
+    "pc_type": "mg",
+    "pc_mg_levels": 2,
+    "pc_mg_type": "additive",
+    "pc_mg_galerkin": "both",
+    "mg_levels_ksp_type": "preonly",
+    "mg_levels_pc_type": "bjacobi",
+    "mg_levels_sub_pc_type": "icc",
+    "mg_coarse_ksp_type": "preonly",
+    **{f"mg_coarse_{name}": value for name, value in MULTIGRID.items()},
+    "mg_coarse_mg_levels_pc_type": "bjacobi",
+    "mg_coarse_mg_levels_sub_pc_type": "icc",
+}
 
 
 class LaplacianSolver:
@@ -25,6 +42,7 @@ class LaplacianSolver:
         matrix: Symmetric and positive definite.
         defaults, options: The package's choice of solver, and the user's.
         prefix: Of the options in PETSc's database.
+        interpolation: As for `LinearSolver`.
 
     Attributes:
         ksp: PETSc's solver.
@@ -36,10 +54,18 @@ class LaplacianSolver:
         defaults: petsc.Options,
         options: petsc.Options,
         prefix: str = PREFIX,
+        interpolation: Callable[[], PETSc.Mat] | None = None,
     ) -> None:
         where = "the model's petsc_options" if prefix == PREFIX else None
         self._solver = LinearSolver(
-            matrix, "pressure", prefix, defaults, options, where=where, python_pc=Substructuring
+            matrix,
+            "pressure",
+            prefix,
+            defaults,
+            options,
+            where=where,
+            python_pc=Substructuring,
+            interpolation=interpolation,
         )
         self.ksp: PETSc.KSP = self._solver.ksp
         self._solution, self._right = matrix.createVecs()
