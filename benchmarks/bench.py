@@ -6,7 +6,7 @@ Run it on an idle machine. Timings are noisy, so they are reported and never che
 """
 
 from .rows import print_table
-from .speed import degree_zero, peer, scaling
+from .speed import cluster, degree_zero, peer, scaling
 
 if __name__ == "__main__":
-    print_table(__doc__, peer.CASES | scaling.CASES | degree_zero.CASES)
+    print_table(__doc__, peer.CASES | scaling.CASES | cluster.CASES | degree_zero.CASES)

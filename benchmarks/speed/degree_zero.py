@@ -11,8 +11,8 @@ from time import perf_counter
 import numpy as np
 
 from ..rows import Row
+from .cluster import LATENCY
 from .launch import ROOT, job, python
-from .scaling import LATENCY
 
 # Rows of the paper's channel for 15 k, 148 k and 983 k cells.
 SMALL, MEDIUM, LARGE = 20, 62, 160

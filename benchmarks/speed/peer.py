@@ -9,7 +9,7 @@ import numpy as np
 
 from ..rows import Row
 from .launch import DEDALUS, ROOT, by_turns, dedalus, job
-from .scaling import CUBE
+from .scaling import CUBE, LOOSE
 
 # The cheapest cells, degree and steps found for an error below so many per cent.
 SETTINGS = {
@@ -46,31 +46,36 @@ def adjustment() -> Iterator[Row]:
 
 
 def work_precision(case: str) -> Iterator[Row]:
-    pairs = []
+    points = []
     for percent, (cells, degree, steps) in SETTINGS[case].items():
-        pair = by_turns(
-            partial(job, "deep", cells=cells, degree=degree, steps=steps),
-            partial(dedalus, f"{case}-{percent}"),
-        )
-        pairs.append(pair)
-        errors = [100 * run["error"] for run in pair]
-        yield Row(f"to {percent} %: error, ours / Dedalus's (%)", errors, digits=3)
+        ours = partial(job, "deep", cells=cells, degree=degree, steps=steps)
+        runs = by_turns(partial(ours, options=LOOSE), ours, partial(dedalus, f"{case}-{percent}"))
+        points.append(runs)
+        errors = [100 * run["error"] for run in runs]
+        yield Row(f"to {percent} %: error, loose / default / Dedalus (%)", errors, digits=3)
         for which in ("first", "second"):
-            ours, theirs = (run[f"{which}_seconds"] for run in pair)
-            yield Row(f"speed over Dedalus's, a process's {which} run", theirs / ours)
-            yield Row("set-up plus stepping, ours / Dedalus's (s)", [ours, theirs], digits=3)
-    draw(case, *map(list, zip(*pairs, strict=True)))
+            seconds = np.array([run[f"{which}_seconds"] for run in runs])
+            yield Row(f"a process's {which} run: set-up plus stepping (s)", seconds, digits=3)
+            yield Row("speed over Dedalus's, loose / default", seconds[2] / seconds[:2])
+    loose, _, theirs = map(list, zip(*points, strict=True))
+    draw(case, loose, theirs)
+
+
+def tolerance() -> Iterator[Row]:
+    for stepper in ("rk4", "gauss"):
+        for label, options in (("default", None), ("loose", LOOSE)):
+            drifts = job("drifts", options=options, dt=0.25, stepper=stepper)
+            yield Row(f'"{stepper}", {label}: errors of {" / ".join(drifts)}', drifts.values())
 
 
 def evaluation() -> Iterator[Row]:
     """An evaluation is a quarter of an "rk4" step, with all its pressure solves."""
     theirs = dedalus("cube")["step_seconds"]
-    (ours,) = by_turns(partial(job, "cube_steps", cells=CUBE))
-    quarter, single = ours["step_seconds"] / 4, job("parts", cells=CUBE)["evaluation"]["seconds"]
-    yield Row("64³: speed of an evaluation over a dealiased CNAB2 step", theirs / quarter)
-    yield Row("its pressure solves", ours["solves"] / 4)
-    yield Row("the speed if it has only one", theirs / single)
-    yield Row("those two / Dedalus's (ms)", 1e3 * np.array([quarter, single, theirs]), digits=3)
+    runs = by_turns(*(partial(job, "cube_steps", cells=CUBE, options=o) for o in (LOOSE, None)))
+    ours = np.array([run["step_seconds"] / 4 for run in runs])
+    yield Row("64³: an evaluation's speed over a CNAB2 step's, loose / default", theirs / ours)
+    yield Row("its pressure solves", [run["solves"] / 4 for run in runs])
+    yield Row("loose / default / Dedalus (ms)", 1e3 * np.append(ours, theirs), digits=3)
 
 
 def schaer() -> Iterator[Row]:
@@ -113,4 +118,4 @@ _WITH_DEDALUS: dict[str, Callable[[], Iterator[Row]]] = {
     "adjustment": adjustment,
 }
 CASES = {name: case if DEDALUS.exists() else _absent for name, case in _WITH_DEDALUS.items()}
-CASES["schaer"] = schaer
+CASES |= {"tolerance": tolerance, "schaer": schaer}

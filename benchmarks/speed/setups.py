@@ -17,7 +17,7 @@ LENGTHS, UNTIL = {2: (4.0, 1.0), 3: (2.0, 2.0, 1.0)}, {2: 10.0, 3: 8.0}
 
 
 def deep_grid(
-    cells: Sequence[int], slope: float = 0.0, stretch: float = 1.0, kind: str = "boxes"
+    cells: Sequence[int], slope: float = 0.0, stretch: float = 1.0, kind: str = "box"
 ) -> vi.Grid:
     """The box of `deep` or `deep3d`, or that of `deep3d` over hills.
 
@@ -25,7 +25,7 @@ def deep_grid(
         cells: Their number along each axis.
         slope: The steepest of the hills, before stretching.
         stretch: Multiplies all horizontal lengths.
-        kind: "boxes", "simplices", or "unstructured" for boxes that are not known as a lattice.
+        kind: "box", "tetrahedra", or "hexahedra" for a box that is not known as a lattice.
     """
     *horizontal, height = LENGTHS[len(cells)]
     lengths = [*(stretch * length for length in horizontal), height]
@@ -39,9 +39,9 @@ def deep_grid(
         **edges,
         periodic=names[:-1],
         terrain=hills if slope else None,
-        cells="simplices" if kind == "simplices" else "boxes",
+        cells="simplices" if kind == "tetrahedra" else "boxes",
     )
-    return vi.Grid(grid.mesh, period=grid.periods[:2]) if kind == "unstructured" else grid
+    return vi.Grid(grid.mesh, period=grid.periods[:2]) if kind == "hexahedra" else grid
 
 
 def deep_model(grid: vi.Grid, degree: int = 3, **options: Any) -> vi.Model:

@@ -21,13 +21,13 @@ from ..exact import FOLDER, theta_error
 _SAMPLES = {2: (127, 53), 3: (37, 29, 29)}
 # The step of `cube_steps`, whatever the cells, so that all sizes do the same pressure solves.
 CUBE_STEP = 0.1
-# One pressure solve for each evaluation in a flat box.
-LOOSE = {"inertia_rtol": 2e-2}
 
 
-def deep(cells: list[int], degree: int, steps: int, loose: bool = True) -> dict[str, float]:
+def deep(
+    cells: list[int], degree: int, steps: int, options: dict[str, object] | None = None
+) -> dict[str, float]:
     """Set-up and stepping of `deep` or `deep3d`, as a process's first and second run."""
-    seconds, dimension, options = [], len(cells), LOOSE if loose else {}
+    seconds, dimension = [], len(cells)
     for _ in range(2):
         start, until = perf_counter(), setups.UNTIL[dimension]
         model = setups.deep_model(setups.deep_grid(cells), degree, petsc_options=options)
@@ -40,6 +40,18 @@ def deep(cells: list[int], degree: int, steps: int, loose: bool = True) -> dict[
     theta = model.evaluate("theta_perturbation", _product(axes)).reshape(_SAMPLES[dimension])
     error = theta_error(theta, axes)
     return {"error": error, "first_seconds": seconds[0], "second_seconds": seconds[1]}
+
+
+def drifts(options: dict[str, object] | None = None, **run: Any) -> dict[str, float]:
+    """How far `deep` strays from its invariants, on 10 × 3 cells of degree 5."""
+    model = setups.deep_model(setups.deep_grid([10, 3]), 5, petsc_options=options)
+    mass, energy, until = model.mass(), model.energy(), setups.UNTIL[2]
+    vi.Simulation(model, progress=False, **run).run(until)
+    return {
+        "mass": abs(model.mass() / mass - 1),
+        "divergence": model.diagnostics()["divergence"],
+        "energy": abs(model.energy() - energy) / model.kinetic_energy(),
+    }
 
 
 def schaer(degree: int, steps: int, cells: list[int] | None = None) -> dict[str, float]:
@@ -60,11 +72,15 @@ def schaer(degree: int, steps: int, cells: list[int] | None = None) -> dict[str,
 
 
 def cube_simulation(
-    cells: list[int], stepper: str | None = None, degree: int = 3, **shape: Any
+    cells: list[int],
+    stepper: str | None = None,
+    dt: float = CUBE_STEP,
+    options: dict[str, object] | None = None,
+    **shape: Any,
 ) -> vi.Simulation:
-    """`deep3d` on these cells. `shape` is for `deep_grid`."""
-    model = setups.deep_model(setups.deep_grid(cells, **shape), degree)
-    return vi.Simulation(model, CUBE_STEP, stepper=stepper, progress=False)
+    """`deep3d` at degree 3 on these cells. `shape` is for `deep_grid`."""
+    model = setups.deep_model(setups.deep_grid(cells, **shape), petsc_options=options)
+    return vi.Simulation(model, dt, stepper=stepper, progress=False)
 
 
 def cube_steps(cells: list[int], skip: int = 3, steps: int = 5, **setup: Any) -> dict[str, float]:
@@ -72,10 +88,10 @@ def cube_steps(cells: list[int], skip: int = 3, steps: int = 5, **setup: Any) ->
     start = perf_counter()
     simulation = cube_simulation(cells, **setup)
     setup_seconds, model = perf_counter() - start, simulation.model
-    simulation.run(skip * CUBE_STEP)
+    simulation.run(skip * simulation.dt)
     projection = model.discretisation.equations.projection
     solves, start = projection.solves, perf_counter()
-    simulation.run((skip + steps) * CUBE_STEP)
+    simulation.run((skip + steps) * simulation.dt)
     return {
         "step_seconds": (perf_counter() - start) / steps,
         "setup_seconds": setup_seconds,

@@ -51,8 +51,6 @@ def parts(cells: list[int]) -> dict[str, dict[str, float]]:
             2 * 2 * 3 * buoyant.size * n * sum(cells),
             2 * flux.nbytes,
         ),
-        # A gain above 1 is met by the first pressure solve.
-        "evaluation": (lambda: system.rates(state, 0.0, None, 2.0), 0, 0),
     }
     return {
         name: {"seconds": least_seconds(action), "operations": int(operations), "bytes": moved}
