@@ -151,10 +151,36 @@ def test_walls_widen_the_range_on_their_own_side_alone(cells):
     assert trace == pytest.approx((0, 1), abs=1e-6)
 
 
-def test_resolved_heating_through_a_wall_is_not_held_back():
+@pytest.mark.parametrize(
+    ("kind", "across"), [(vi.Boussinesq, 0), (vi.Anelastic, 2), (vi.PseudoIncompressible, 0)]
+)
+def test_implicit_mixing_on_thin_cells_keeps_the_range_and_the_budgets(kind, across):
+    y, z = np.linspace(0, 1, across + 1) if across else None, [0, 0.003, 0.05, 0.5, 0.98, 1]
+    grid = vi.box(x=np.linspace(0, 2, 5), y=y, z=z, periodic="x")
+    walls = {"bottom": vi.Wall(0, theta=2.1, tracers={"dye": 1.0}), "top": vi.Wall(theta_flux=1e-4)}
+    terms = [vi.Viscosity(1e-3), vi.Diffusion(1e-3)]
+    air = vi.Background(lambda z: 2 + 0 * z, lambda z: np.exp(-z), g=1.0, cp=1.0)
+    model = bounded(kind, grid, air, tracers=["dye"], terms=terms, walls=walls)
+    wind = (0.3, 0, 0)[: grid.dimension]
+    model.set(theta_perturbation=lambda x: 0.05 * patch(x), velocity=wind, tracers={"dye": patch})
+    mass = model.mass()
+    theta, dye = run(model, 0.1, 0.5, ["theta", "dye"], "imex")
+    assert 2 - IN_RANGE < theta[0] < 2.099 < theta[1] < 2.1 + IN_RANGE
+    assert dye == pytest.approx((0.0, 1.0), abs=IN_RANGE)
+    # The first steps do not resolve the walls' sudden start, with or without a limiter.
+    start = model.diagnostics()
+    run(model, 0.05, 1.0, stepper="imex")
+    end = model.diagnostics()
+    change = {name: end[name] - start[name] for name in end}
+    assert end["mass"] - end["heat"] == pytest.approx(mass, rel=1e-11)
+    assert abs(change["energy"] - change["work"]) < 0.01 * abs(change["work_limiter"])
+
+
+@pytest.mark.parametrize("stepper", ["rk4", "imex"])
+def test_resolved_heating_through_a_wall_is_not_held_back(stepper):
     walls, terms = {"bottom": vi.Wall(theta_flux=0.01)}, [vi.Diffusion(0.01)]
     model = bounded(vi.Boussinesq, box(1, 8), NEUTRAL, 3, terms=terms, walls=walls)
-    run(model, 0.01, 1.0)
+    run(model, 0.01, 1.0, stepper=stepper)
     on_wall = 2 * 0.01 * np.sqrt(1.0 / (np.pi * 0.01))  # 2 F √(t/πκ), in a half-space
     assert model.extremes("theta_perturbation") == pytest.approx((0, on_wall), abs=2e-4)
 
@@ -182,6 +208,20 @@ def test_a_run_resumed_on_other_ranks_keeps_its_range_and_work(shared_path):
     for each in (whole, second):
         each.run(0.5)
     assert figures(second.model) == pytest.approx(figures(whole.model), abs=1e-9)
+
+
+@pytest.mark.ranks(3)
+def test_a_rank_without_cells_takes_part():
+    def figures(comm):
+        grid = vi.box(x=[0, 1, 2], z=[0, 1], comm=comm)
+        terms = [vi.Heating(lambda x, t: 0.1 * patch(x)), vi.Diffusion(1e-3), vi.Sponge(0.1)]
+        walls = {"top": vi.Wall(theta_flux=-0.01, tracers={"dye": 1.5})}
+        model = bounded(vi.Anelastic, grid, DEEP, 3, tracers=["dye"], terms=terms, walls=walls)
+        model.set(theta=lambda x: 1.5 + patch(x), tracers={"dye": patch})
+        ranges = run(model, vi.Adaptive(), 0.5, ["theta", "dye"])
+        return [*np.ravel(ranges), model.diagnostics()["work_limiter"]]
+
+    assert figures(MPI.COMM_WORLD) == pytest.approx(figures(MPI.COMM_SELF), abs=1e-9)
 
 
 def test_a_range_that_the_cells_cannot_hold_is_warned_of():
