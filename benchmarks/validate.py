@@ -8,8 +8,9 @@ It runs on one rank, leaves the demos' results in out/validation, and fails if a
 import sys
 
 from .rows import print_table
-from .validation import elements, paper, published, scheme
+from .validation import elements, fronts, paper, published, scheme
 
 if __name__ == "__main__":
-    failed = print_table(__doc__, paper.CASES | scheme.CASES | elements.CASES | published.CASES)
+    cases = paper.CASES | scheme.CASES | elements.CASES | published.CASES
+    failed = print_table(__doc__, cases | fronts.CASES)
     sys.exit(f"Checks that failed: {failed}." if failed else 0)

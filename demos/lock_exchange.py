@@ -13,7 +13,7 @@ import dolfinx_vi as vi
 from dolfinx_vi import plots, script
 
 LENGTH, HEIGHT = 0.8, 0.1  # m
-NZ, DEGREE = 10, 3  # Rows of square cells, and their polynomials
+NZ, DEGREE = 16, 3  # Rows of square cells, and their polynomials
 REDUCED_GRAVITY = 0.01  # m/s², g′
 VISCOSITY = 1e-6  # m²/s, for a Grashof number of 1.25e6
 SCHMIDT = 0.71  # Viscosity over diffusivity
@@ -49,7 +49,7 @@ def lock_exchange(
 
     simulation, track, extremes = vi.Simulation(water, run.dt), [], []
     simulation.add(lambda _: track.append((water.time, front_of(water))), every=0.5)
-    simulation.add(lambda _: extremes.append(water.extremes("buoyancy")), every=0.5)
+    simulation.add(lambda _: extremes.append(water.extremes("buoyancy")))
     if not script.simulate(simulation, run, fields_every=2.0, diagnostics_every=0.5):
         return {}
 
@@ -60,7 +60,7 @@ def lock_exchange(
     end = water.diagnostics()
     return script.report(
         froude=speed / np.sqrt(REDUCED_GRAVITY * HEIGHT / 2),
-        overshoot=np.abs(extremes).max() / REDUCED_GRAVITY - 0.5,
+        overshoot=np.abs(extremes).max(initial=0) / REDUCED_GRAVITY - 0.5,
         budget_error=abs(end["energy"] - end["work"] - start["energy"]) / end["kinetic_energy"],
     )
 

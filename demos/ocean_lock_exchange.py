@@ -1,7 +1,9 @@
 """A lock exchange in a shallow sea, on very flat cells (Ilicak et al. 2012).
 
 Water of 5 °C meets water of 30 °C in a channel 64 km long and 20 m deep. Without mixing or friction
-each front would run at ½√(g′H), and the cold one would reach 62.3 km in 17 hours.
+each front would run at ½√(g′H), and the cold one would reach 62.3 km in 17 hours. With
+little viscosity the heads overturn at the scale of the cells, mix, and fall behind. Compare
+`--viscosity 100`, which keeps the interface sharp.
 """
 
 from pathlib import Path
@@ -12,7 +14,7 @@ import dolfinx_vi as vi
 from dolfinx_vi import plots, script
 
 LENGTH, DEPTH = 64e3, 20.0  # m
-NX, NZ, DEGREE = 44, 7, 2  # About as many values as the paper's cells of 500 m by 1 m
+NX, NZ, DEGREE = 32, 5, 3  # As many values as the paper has cells, which are 500 m by 1 m
 REDUCED_GRAVITY = 0.049  # m/s², g′
 VISCOSITY, VERTICAL_VISCOSITY = 1e-2, 1e-4  # m²/s
 FRONT_SPACING = 10.0  # m, of the points on the floor at which the front is looked for
@@ -22,7 +24,12 @@ FULL = script.Run(output=Path("out/ocean_lock_exchange"), dt=vi.Adaptive(), unti
 
 
 def ocean_lock_exchange(
-    run: script.Run = FULL, *, nx: int = NX, nz: int = NZ, degree: int = DEGREE
+    run: script.Run = FULL,
+    *,
+    nx: int = NX,
+    nz: int = NZ,
+    degree: int = DEGREE,
+    viscosity: float = VISCOSITY,
 ) -> dict[str, float]:
     """Run the case, and return the place of the cold front. Call it on all ranks."""
     sea = vi.Boussinesq(
@@ -30,7 +37,7 @@ def ocean_lock_exchange(
         vi.Background.neutral(300.0),
         degree=degree,
         transport="bounded",
-        terms=[vi.Viscosity(VISCOSITY, vertical=VERTICAL_VISCOSITY)],
+        terms=[vi.Viscosity(viscosity, vertical=VERTICAL_VISCOSITY)],
     )
     sea.set(buoyancy=lambda x: REDUCED_GRAVITY / 2 * np.sign(x[0] - LENGTH / 2))
     start = sea.diagnostics()
@@ -59,4 +66,5 @@ if __name__ == "__main__":
     add("--nx", type=int, default=NX, help="number of columns of cells")
     add("--nz", type=int, default=NZ, help="number of rows")
     add("--degree", type=int, default=DEGREE, help="of the polynomials")
+    add("--viscosity", type=float, default=VISCOSITY, help="along the channel, in m²/s")
     script.main(ocean_lock_exchange, parser)

@@ -19,6 +19,7 @@ from demos import (
     skamarock_klemp,
     taylor_green,
 )
+from dolfinx_vi import Adaptive
 
 from ..cases.references import schaer_error
 from ..rows import Row, below, near
@@ -27,7 +28,7 @@ FOLDER = Path("out", "validation")
 
 
 def run(
-    demo: ModuleType, suffix: str = "", dt: float | None = None, **options: Any
+    demo: ModuleType, suffix: str = "", dt: float | Adaptive | None = None, **options: Any
 ) -> dict[str, float]:
     """Run a demo's full case into out/validation."""
     name = demo.FULL.output.name
