@@ -29,7 +29,7 @@ def test_a_chain_over_two_three_and_one_ranks_matches_an_unbroken_run(setup, sha
                 PROFILES["exponential"],
                 terms=terms,
                 tracers=["dye"],
-                solver=TIGHT,
+                solver=None if setup.stepper == "rk4" else TIGHT,
             )
             simulation.model.set(
                 theta_perturbation=varying_in_y(grid, lambda x: 0.02 * blob(x)),
@@ -55,6 +55,9 @@ def test_a_chain_over_two_three_and_one_ranks_matches_an_unbroken_run(setup, sha
     expected, found = results(whole), results(chain)
     assert found["frame times"].tolist() == [3 * frame / 10 for frame in range(5)]
     assert not list(chain.glob("previous-*"))
+    # Rotation does no work, so its column holds only round-off.
+    for table in (expected, found):
+        assert np.abs(table.pop("work_rotation", 0.0)).max() < 1e-14 * table["kinetic_energy"].max()
     for name, values in expected.items():
         atol = 1e-8 * np.abs(values).max()
         np.testing.assert_allclose(found[name], values, rtol=0, atol=atol, err_msg=name)
