@@ -15,7 +15,7 @@ import dolfinx_vi as vi
 from dolfinx_vi import plots, script
 
 WIDTH, HEIGHT = 6.4e3, 2.4e3  # m
-CELLS, DEGREE = 10, 3  # With 12 layers of cells, that is 40 × 40 × 48 values.
+CELLS, DEGREE = 13, 2  # With 16 layers, that is 39 × 39 × 48 values; the paper has 40 × 40 × 48.
 THETA, INVERSION, LAPSE_RATE = 300.0, 1350.0, 3e-3  # K; up to this height in m; then K/m
 HEAT_FLUX = 0.06  # K m/s
 ROUGHNESS, WIND_HEIGHT, VON_KARMAN = 0.16, 25.0, 0.4  # m; m, half the spacing of the values
@@ -39,7 +39,7 @@ def convective_layer(
     """Run the case, and return the figures that the paper compares. Call it on all ranks."""
     across = np.linspace(0, WIDTH, cells + 1)
     below = np.linspace(0, INVERSION, round(0.7 * cells), endpoint=False)
-    above = np.linspace(INVERSION, HEIGHT, round(0.5 * cells) + 1)
+    above = np.linspace(INVERSION, HEIGHT, round(0.54 * cells) + 1)
     grid = vi.box(x=across, y=across, z=np.concatenate([below, above]), periodic="xy")
     air = vi.Background(lambda z: THETA + LAPSE_RATE * np.maximum(z - INVERSION, 0))
     drag = (VON_KARMAN / np.log(WIND_HEIGHT / ROUGHNESS)) ** 2

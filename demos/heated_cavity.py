@@ -15,10 +15,10 @@ from dolfinx_vi import plots, script
 
 RAYLEIGH, PRANDTL = 1e6, 0.71
 HOT, COLD = 1.5, 0.5  # θ, about a mean of 1
-CELLS, DEGREE = 6, 4
-CROWDING = 0.7  # From 0 for even cells, to 1 for Chebyshev's spacing
+CELLS, DEGREE = 5, 4
+CROWDING = 0.8  # From 0 for even cells, to 1 for Chebyshev's spacing
 
-FULL = script.Run(output=Path("out/heated_cavity"), dt=vi.Adaptive(), until=80.0)
+FULL = script.Run(output=Path("out/heated_cavity"), dt=vi.Adaptive(), until=90.0)
 
 
 def heated_cavity(

@@ -269,7 +269,7 @@ class FastestRates(NamedTuple):
     Attributes:
         transport: Of transport, and of terms such as sponges and rotation.
         waves: Of buoyancy.
-        mixing: Of viscosity, diffusion and drag.
+        mixing: What viscosity, diffusion and drag add to `transport`.
         eddies: The part of `mixing` whose coefficients follow the flow.
     """
 

@@ -40,7 +40,7 @@ from .points import StateAtPoints
 from .reference import reference_cell
 from .sampler import CompatibleSampler
 from .spaces import Spaces
-from .stability import GravityWaves, courant_rate
+from .stability import GravityWaves, courant_rates
 from .terms import discretise
 
 # Polynomials ring at a front, and their nodes may miss a smooth peak by a tenth.
@@ -193,9 +193,11 @@ class Compatible(MethodOfLines):
 
     def fastest_rates(self, state: State, time: float) -> FastestRates:
         spaces, (waves, dilutions, of_terms) = self.spaces, self._for_stability
-        own = RK4_REACH * courant_rate(spaces.reference, spaces.flux(state[FLUX]), dilutions)
-        transport = float(reduce(self.grid.comm, own + of_terms, MPI.MAX))
-        mixing = self.mixing.fastest_rate(self._flow(state), time) if self.mixing else 0.0
+        by_cell = RK4_REACH * courant_rates(spaces.reference, spaces.flux(state[FLUX]), dilutions)
+        own = [by_cell.max(initial=0), by_cell.max(initial=0) + of_terms]
+        fastest, transport = reduce(self.grid.comm, own, MPI.MAX).tolist()
+        slack = fastest - by_cell
+        mixing = self.mixing.fastest_rate(self._flow(state), time, slack) if self.mixing else 0.0
         eddies = mixing - self.mixing.given_rate if self.mixing else 0.0
         return FastestRates(transport, waves.frequency(state[THETA]), mixing, eddies)
 
@@ -234,7 +236,7 @@ class Compatible(MethodOfLines):
         outflow = reference.normal_traces(flux)
         leaks = np.abs(outflow + spaces.facets.across(outflow)).max(axis=0) / 2
         divergence = ((np.abs(inside) + leaks) * spaces.dilutions).max(initial=0)
-        courant = courant_rate(reference, flux, spaces.dilutions)
+        courant = courant_rates(reference, flux, spaces.dilutions).max(initial=0)
         rates = reduce(self.grid.comm, [divergence, courant], MPI.MAX)
         return float(rates[0]), float(rates[1])
 

@@ -29,13 +29,13 @@ def steps_to_cross(reference: ReferenceCell) -> float:
     return float(fit[0] * ((reference.degree + 1) / 2) ** fit[1])
 
 
-def courant_rate(reference: ReferenceCell, flux: ndarray, dilutions: ndarray) -> float:
-    """Return the Courant number per unit of time on this rank, given m̂ at the points."""
+def courant_rates(reference: ReferenceCell, flux: ndarray, dilutions: ndarray) -> ndarray:
+    """Return the Courant number per unit of time in each cell, given m̂ at the points."""
     along = flux[: reference.dimension]
     crossings = np.abs(along).sum(axis=0)
     if reference.is_simplex:
         crossings += np.abs(along.sum(axis=0))
-    return float((crossings * dilutions).max(initial=0)) * steps_to_cross(reference)
+    return (crossings * dilutions).max(axis=0) * steps_to_cross(reference)
 
 
 class GravityWaves:

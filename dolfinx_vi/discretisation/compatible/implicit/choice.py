@@ -26,6 +26,8 @@ _MOST_ENTRIES = {2: 6e7, 3: 2.5e7}
 _MOST_CONTRAST = 10.0
 # See `implicit_cost`: with an inverse of M + τA, and with one of M alone.
 _COST, _UNAIDED_COST = 2.0, 30.0
+# No inverse knows an eddy viscosity's changes from point to point, so its solves iterate.
+_COST_WITH_EDDIES = 5.0
 
 
 class Preconditioners:
@@ -52,7 +54,9 @@ class Preconditioners:
     def cost(self) -> float:
         """How many times longer a step must be for the solves to pay."""
         aided = self._uses_modes or self._factorises(FLUX if self.mixing.mixes_flux else "")
-        return _COST if aided else _UNAIDED_COST
+        if not aided:
+            return _UNAIDED_COST
+        return _COST if self.mixing.coefficients.closure_term is None else _COST_WITH_EDDIES
 
     def inverse(self, name: str, linear: LinearMixing, weight: float, usual: float) -> Operator:
         """Return an approximate inverse of M + τA for a field, where τ is `weight`."""

@@ -20,7 +20,7 @@ from ..kernels.mixing import Boundary, MixingRates
 from ..points import StateAtPoints
 from .coefficients import Coefficients, by_direction
 from .linear import LinearMixing
-from .stiffness import fastest_decay
+from .stiffness import fastest_decay, felt_in_cells
 from .surface import Surface
 from .walls import WallConditions
 
@@ -127,20 +127,26 @@ class Mixing:
         held.put(self.walls.surface.numbers, self.walls.held[self.walls.rows[name].start])
         return held
 
-    def fastest_rate(self, flow: StateAtPoints, time: float) -> float:
-        """Return the greatest rate at which it damps any field near `flow`."""
+    def fastest_rate(self, flow: StateAtPoints, time: float, slack: ndarray | float = 0.0) -> float:
+        """Return the greatest rate at which it damps any field near `flow`.
+
+        `slack` is how much slower transport is in each cell than in the fastest. It is taken off
+        the eddies' rate there, so that the result may be added to that of transport.
+        """
         viscous, diffusive = self._given_rates
         if not (self._closes or self.walls.has_drag):
             return max(viscous, diffusive)
         linear = self.frozen(flow, time)
-        eddy = 0.0
+        eddy = np.zeros(self._spaces.cells)
         if linear.eddies is not None:
-            eddy = (linear.eddies.max(axis=0) * self._wavenumbers_squared).max(initial=0)
+            eddy = felt_in_cells(self._spaces, linear.eddies) * self._wavenumbers_squared
         # The drag is quadratic, so a disturbance feels twice its coefficient.
-        drag = 2 * (linear.drag.max(axis=0) * self._wall_wavenumbers).max(initial=0)
-        eddy, drag = reduce(self._spaces.comm, [eddy, drag], MPI.MAX)
-        diffusive += eddy * self.coefficients.inverse_prandtl
-        return float(max(viscous + eddy + drag, diffusive))
+        drag = 2 * linear.drag.max(axis=0) * self._wall_wavenumbers
+        by_cell = np.maximum(
+            viscous + eddy + drag, diffusive + self.coefficients.inverse_prandtl * eddy
+        )
+        own = (by_cell - slack).max(initial=max(viscous, diffusive))
+        return float(reduce(self._spaces.comm, own, MPI.MAX))
 
     @property
     def given_rate(self) -> float:

@@ -14,6 +14,19 @@ from ..spaces import Spaces
 _LANCZOS_STEPS = 20
 # What is left of a Krylov vector once all the modes of a small mesh are found.
 _EXHAUSTED = 1e-10
+# The mean of this power fits the greatest eigenvalue of the eddies in convective turbulence.
+_POWER_OF_MEAN = 8
+
+
+def felt_in_cells(spaces: Spaces, diffusivity: ndarray) -> ndarray:
+    """Return the uniform value that is as stiff as a `diffusivity`, (points, cells), in each cell.
+
+    No polynomial is narrow enough to feel a peak alone, so that is somewhat below the greatest.
+    """
+    peaks = diffusivity.max(axis=0)
+    shapes = np.divide(diffusivity, peaks, out=np.zeros_like(diffusivity), where=peaks > 0)
+    shares = spaces.reference.weights / spaces.reference.weights.sum()
+    return peaks * (shares * shapes**_POWER_OF_MEAN).sum(axis=0) ** (1 / _POWER_OF_MEAN)
 
 
 def fastest_decay(
