@@ -95,7 +95,7 @@ PRESETS = {
     "adjustment-unfiltered": Settings("adjustment", (768, 20), "RK222", 400, dealias=1.5),
     "deep-5": Settings("deep", (32, 16), "CNAB2", 24),
     "deep-1": Settings("deep", (38, 20), "SBDF3", 42),
-    "deep-0.3": Settings("deep", (44, 24), "SBDF3", 98),
+    "deep-0.3": Settings("deep", (44, 24), "SBDF3", 100),
     "deep-0.1": Settings("deep", (48, 28), "CNAB2", 172),
     "deep3d-5": Settings("deep3d", (12, 8, 10), "SBDF3", 20),
     "deep3d-1": Settings("deep3d", (16, 10, 14), "SBDF3", 38),

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..rows import Row
 from .launch import job, tool
-from .scaling import CUBE, SLOPE, UNSTRUCTURED, steps, unstructured_step
+from .scaling import CUBE, LOOSE, SLOPE, UNSTRUCTURED, steps, unstructured_step
 
 # Assumed for estimates: seconds for a message between two machines, and a rank's bytes a second.
 LATENCY, BANDWIDTH = 5e-6, 1e9
@@ -44,8 +44,8 @@ def growth() -> Iterator[Row]:
     """The mesh grows with the ranks, so a rank's memory should not."""
     meshes = {2: [8, 8, 8], 4: [16, 8, 8], 8: [16, 16, 8]}
     for name in ("box over terrain", "hexahedra"):
-        setups = {ranks: GRIDS[name] | {"cells": cells} for ranks, cells in meshes.items()}
-        runs = [_count(ranks, skip=0, **setup) for ranks, setup in setups.items()]
+        setup = GRIDS[name] | {"options": GRIDS[name].get("options", {}) | LOOSE, "skip": 0}
+        runs = [_count(ranks, **setup | {"cells": cells}) for ranks, cells in meshes.items()]
         held = [run["held_bytes"] / 1e6 for run in runs]
         yield Row(f"{name}, 16 k values on each of 2 / 4 / 8 ranks: MB held", held, digits=3)
         yield Row("kB sent in a solve", [r["bytes"] / r["solves"] / 1e3 for r in runs], digits=4)
@@ -98,7 +98,7 @@ def _in_a_box(
 
 @cache
 def _traffic_of(name: str) -> dict[str, float]:
-    return _count(COUNTED, skip=1 if name == "hexahedra" else 3, **GRIDS[name])
+    return _count(COUNTED, skip=1 if name == "hexahedra" else 2, **GRIDS[name])
 
 
 def _count(ranks: int, **setup: object) -> dict[str, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..rows import Row
 from .launch import DEDALUS, ROOT, by_turns, dedalus, job
-from .scaling import CUBE, LOOSE
+from .scaling import CUBE, LOOSE, SLOPE
 
 # The cheapest cells, degree and steps found for an error below so many per cent.
 SETTINGS = {
@@ -26,7 +26,7 @@ SETTINGS = {
         0.15: ((5, 3, 3), 6, 17),
     },
 }
-SCHAER = {"cells": (24, 12), "degree": 3, "steps": 720}
+SCHAER = {"cells": (18, 8), "degree": 4, "steps": 560}
 FIGURES = ROOT / "out" / "bench"
 
 type Curve = list[dict[str, float]]
@@ -62,10 +62,13 @@ def work_precision(case: str) -> Iterator[Row]:
 
 
 def tolerance() -> Iterator[Row]:
-    for stepper in ("rk4", "gauss"):
-        for label, options in (("default", None), ("loose", LOOSE)):
-            drifts = job("drifts", options=options, dt=0.25, stepper=stepper)
-            yield Row(f'"{stepper}", {label}: errors of {" / ".join(drifts)}', drifts.values())
+    """What the loose tolerance does to conservation."""
+    run = partial(job, "drifts", cells=[6, 4, 4], dt=0.25)
+    for stepper, slope in (("rk4", 0), ("rk4", SLOPE), ("gauss", SLOPE)):
+        runs = [run(stepper=stepper, slope=slope, options=options) for options in (LOOSE, None)]
+        for name in runs[0]:
+            label = f'"{stepper}", slope {slope}: error of {name}, loose / default'
+            yield Row(label, [drifts[name] for drifts in runs])
 
 
 def evaluation() -> Iterator[Row]:

@@ -23,17 +23,20 @@ steps = partial(partial, job, "cube_steps")
 
 
 def terrain() -> Iterator[Row]:
-    for label, options in (("default", None), ("loose", LOOSE)):
-        cube = partial(steps, cells=CUBE, options=options)
-        flat, hills, flat_pair, hills_pair = runs = by_turns(
-            *(cube(ranks, slope=slope) for ranks in (1, 2) for slope in (0, SLOPE))
+    flat, hills, flat_pair, hills_pair, flat_loose, hills_loose = runs = by_turns(
+        *(
+            steps(ranks, cells=CUBE, slope=slope, options=options)
+            for ranks, options in ((1, None), (2, None), (1, LOOSE))
+            for slope in (0, SLOPE)
         )
-        yield Row(f"64³, {label}: a step over terrain, over a flat one", _ratio(hills, flat))
-        yield Row("its solves, flat / over terrain", [flat["solves"], hills["solves"]], digits=3)
-        gains = [_ratio(flat, flat_pair), _ratio(hills, hills_pair)]
-        yield Row("speed of 2 ranks over 1, flat / over terrain", gains, digits=3)
-        seconds = [run["step_seconds"] for run in runs]
-        yield Row("a step, flat / over terrain, on 1 and then 2 ranks (s)", seconds, digits=3)
+    )
+    costs = [_ratio(hills_loose, flat_loose), _ratio(hills, flat)]
+    yield Row("64³: a step over terrain, over a flat one, loose / default", costs, digits=3)
+    gains = [_ratio(flat, flat_pair), _ratio(hills, hills_pair)]
+    yield Row("speed of 2 ranks over 1, flat / over terrain", gains, digits=3)
+    seconds = [run["step_seconds"] for run in runs]
+    yield Row("a step, flat / over terrain: 1 rank, 2 ranks, loose (s)", seconds, digits=3)
+    yield Row("their pressure solves", [run["solves"] for run in runs], digits=3)
 
 
 def gauss() -> Iterator[Row]:
@@ -44,8 +47,8 @@ def gauss() -> Iterator[Row]:
 
 
 def size() -> Iterator[Row]:
-    (small,) = by_turns(steps(cells=SMALL, steps=3))
-    large, hills = steps(cells=LARGE, steps=3)(), steps(cells=LARGE, skip=2, steps=1, slope=SLOPE)()
+    (small,) = by_turns(steps(cells=SMALL))
+    large, hills = steps(cells=LARGE)(), steps(cells=LARGE, steps=1, slope=SLOPE)()
     costs = [1e6 * run["step_seconds"] / run["values"] for run in (small, large)]
     yield Row("time for each value and step: 2 M values over 32 k", costs[1] / costs[0], digits=3)
     yield Row("that time at 32 k / 2 M (µs)", costs)

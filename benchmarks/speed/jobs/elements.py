@@ -42,11 +42,12 @@ def deep(
     return {"error": error, "first_seconds": seconds[0], "second_seconds": seconds[1]}
 
 
-def drifts(options: dict[str, object] | None = None, **run: Any) -> dict[str, float]:
-    """How far `deep` strays from its invariants, on 10 × 3 cells of degree 5."""
-    model = setups.deep_model(setups.deep_grid([10, 3]), 5, petsc_options=options)
-    mass, energy, until = model.mass(), model.energy(), setups.UNTIL[2]
-    vi.Simulation(model, progress=False, **run).run(until)
+def drifts(cells: list[int], **setup: Any) -> dict[str, float]:
+    """How far `deep3d` strays from its invariants. The energy is relative to the kinetic one."""
+    simulation = cube_simulation(cells, **setup)
+    model = simulation.model
+    mass, energy = model.mass(), model.energy()
+    simulation.run(setups.UNTIL[3])
     return {
         "mass": abs(model.mass() / mass - 1),
         "divergence": model.diagnostics()["divergence"],
@@ -83,7 +84,7 @@ def cube_simulation(
     return vi.Simulation(model, dt, stepper=stepper, progress=False)
 
 
-def cube_steps(cells: list[int], skip: int = 3, steps: int = 5, **setup: Any) -> dict[str, float]:
+def cube_steps(cells: list[int], skip: int = 2, steps: int = 3, **setup: Any) -> dict[str, float]:
     """Mean costs of `steps` steps of `deep3d`, after `skip` that are not timed."""
     start = perf_counter()
     simulation = cube_simulation(cells, **setup)
