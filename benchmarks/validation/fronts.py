@@ -71,9 +71,9 @@ def bounded_bubble() -> Iterator[Row]:
 
 
 def bounded_straka() -> Iterator[Row]:
-    results = [run(density_current, f"_{nz}", vi.Adaptive(), nz=nz, degree=3) for nz in (64, 96)]
+    results = [run(density_current, f"_{nz}", vi.Adaptive(), nz=nz, degree=3) for nz in (48, 64)]
     coarse, fine = fronts = [result["front"] for result in results]
-    yield near("front (m), values 100 / 67 m apart", fronts, 15537, 300)
+    yield near("front (m), values 133 / 100 m apart", fronts, 15537, 300)
     yield below("their difference, as a part", abs(coarse / fine - 1), 0.003)
     yield Row("least θ′ (K)", [result["theta_min"] for result in results], "-9.77", digits=3)
 
