@@ -17,6 +17,7 @@ LENGTH, HEIGHT = 100e3, 30e3  # m, periodic in x
 SIZE = 200.0  # m, of a cell near the mountain
 COARSENING = 2.5  # Cells far from it are so many times larger.
 COARSENING_DISTANCES = (3e3, 25e3)  # m above the mountain, or twice that beside it
+LAYER_OVER_WIDTH = 1.2  # Above degree 0, the layers' thickness over the narrowest cell's width
 
 PEAK = 250.0  # m
 HALF_WIDTH = 5e3  # m, of the whole mountain
@@ -65,13 +66,13 @@ def make_grid(degree: int, size: float, peak: float) -> vi.Grid:
     if degree <= 0:
         return vi.terrain_channel(ground, LENGTH, HEIGHT, cell_size, left=-LENGTH / 2)
 
-    def edges(end: float, direction: tuple[int, int]) -> np.ndarray:
-        """Return the edges of the cells on a line from the middle of the mountain."""
-        along, step = np.linspace(0, end, 1000, retstep=True)
-        cells = np.cumsum(step / (2 * (degree + 1) * cell_size(np.outer(direction, along))))
-        return np.interp(np.linspace(cells[0], cells[-1], int(cells[-1]) + 2), cells, along)
-
-    right, z = edges(LENGTH / 2, (1, 0)), edges(HEIGHT, (0, 1))
+    # The waves steepen as they climb, and at this order that is where the error is made. So only
+    # the columns widen away from the mountain.
+    scale = 2 * (degree + 1)
+    along, step = np.linspace(0, LENGTH / 2, 1000, retstep=True)
+    cells = np.cumsum(step / (scale * cell_size(np.array([along, 0 * along]))))
+    right = np.interp(np.linspace(cells[0], cells[-1], int(cells[-1]) + 2), cells, along)
+    z = np.linspace(0, HEIGHT, int(HEIGHT / (LAYER_OVER_WIDTH * scale * size)) + 2)
     return vi.box(x=np.union1d(-right, right), z=z, periodic="x", terrain=ground)
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.linalg import eigvals, orth
 
@@ -33,11 +31,19 @@ def growth_rates(
     degree: int,
     winds: tuple[float, ...] = (0.0, 0.02, 0.15),
     n: int = CELLS,
-    terms: Sequence[vi.Term] = (),
+    *,
+    level: bool = False,
 ) -> list[float]:
-    """The largest real part of an eigenvalue, over the greatest N, in each of `winds`. One rank."""
-    grid = distorted_cube(2, n, cells, periodic=True)
-    model = MODELS[name](grid, background, degree=degree, terms=terms)
+    """The largest real part of an eigenvalue, over the greatest N, in each of `winds`. One rank.
+
+    The unit square has n × n boxes, with jitter 0.3 unless they are to be `level`.
+    """
+    edges = np.linspace(0, 1, n + 1)
+    if level:
+        grid = vi.box(x=edges, z=edges, periodic="x", cells=cells)
+    else:
+        grid = distorted_cube(2, n, cells, periodic=True)
+    model = MODELS[name](grid, background, degree=degree)
     system, shapes = model.discretisation, {key: part.shape for key, part in model.state.items()}
     # Only fluxes that obey the constraint are states. Projected noise spans them.
     noise = np.random.default_rng(0).standard_normal((model.state[FLUX].size, *shapes[FLUX]))

@@ -1,7 +1,8 @@
 """A tide of 5 cm/s over a seamount, on flat cells that follow the ground.
 
-The seamount halves the depth, so the current over it is about 0.1 m/s, and the internal tide adds
-some more. At degree 0 such cells make a false jet along the bottom.
+The seamount halves the depth, so the current over it is about 0.1 m/s. Its flanks are nearly as
+steep as the internal tide's rays, which doubles that at the bottom. At degree 0 such cells make a
+false jet there, of 1.7 m/s.
 """
 
 from __future__ import annotations
@@ -22,14 +23,23 @@ def ground(x: np.ndarray) -> np.ndarray:
     return PEAK * np.exp(-0.5 * (x / WIDTH) ** 2) - DEPTH
 
 
-def fastest_current(nx: int, nz: int, degree: int, cells: str, steps: int, tides: int = 3) -> float:
-    """The greatest |u| in a cell's centre, at any of the `steps` steps of each tide. One rank."""
+def currents(nx: int, nz: int, degree: int, cells: str, steps: int, tides: int = 3) -> np.ndarray:
+    """Return u at each quarter of a tide, which takes `steps` steps, as (time, point). One rank.
+
+    The points are the same on any grid: the middles of 50 columns of 100 layers.
+    """
     x, z = np.linspace(-LENGTH / 2, LENGTH / 2, nx + 1), np.linspace(-DEPTH, 0, nz + 1)
     grid = vi.box(x=x, z=z, periodic="x", terrain=ground, cells=cells)
     tide = vi.Forcing(lambda x, t: (CURRENT * TIDAL_FREQUENCY * np.cos(TIDAL_FREQUENCY * t), 0.0))
     sea = vi.Background.from_buoyancy(lambda z: BUOYANCY_FREQUENCY**2 * z)
     model = vi.Boussinesq(grid, sea, degree=degree, terms=[tide])
-    simulation, speeds = vi.Simulation(model, PERIOD / steps, progress=False), []
-    simulation.add(lambda _: speeds.append(np.abs(model.cell_values("velocity")[:, 0]).max()))
+    columns, layers = np.meshgrid((np.arange(50) - 24.5) / 50, (np.arange(100) + 0.5) / 100)
+    points = np.column_stack(
+        [LENGTH * columns.ravel(), (ground(LENGTH * columns) * layers).ravel()]
+    )
+    simulation, seen = vi.Simulation(model, PERIOD / steps, progress=False), []
+    simulation.add(
+        lambda _: seen.append(model.evaluate("velocity", points)), every_steps=steps // 4
+    )
     simulation.run(tides * PERIOD)
-    return float(max(speeds))
+    return np.array(seen)[..., 0]

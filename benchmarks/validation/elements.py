@@ -11,7 +11,7 @@ from ..cases import element_invariants as invariants
 from ..cases.any_cells import distorted_cube
 from ..cases.common import MODELS, deep_background, order
 from ..cases.element_growth import THIN_THERMOCLINE, growth_rates
-from ..cases.seamount import fastest_current
+from ..cases.seamount import currents
 from ..rows import Row, above, below, near
 
 # The order of degree k is k + 1 at best, and upwinding is only sure to give k + ½.
@@ -94,14 +94,21 @@ def growth() -> Iterator[Row]:
                     yield below(title, rates, limit)
     finer = [max(growth_rates(n, deep_background(n), "boxes", 1, n=6)) for n in MODELS]
     yield below("quadrilaterals, degree 1, smooth, on 6 × 6 cells", finer, 1e-6)
+    for degree in (1, 2):
+        level = [max(growth_rates(n, THIN_THERMOCLINE, "boxes", degree, level=True)) for n in MODELS]
+        yield below(f"level quadrilaterals, degree {degree}, thermocline", level, 1e-3)
 
 
 def seamount() -> Iterator[Row]:
-    resolved = fastest_current(50, 8, 3, "boxes", steps=60)
-    yield Row("cells of 4000 × 500 m, degree 3: fastest current (m/s)", resolved, digits=3)
+    resolved = currents(75, 16, 3, "boxes", steps=120)
+    fastest = round(np.abs(resolved).max(), 3)
+    yield Row("cells of 2700 × 250 m, degree 3: fastest current (m/s)", fastest, digits=3)
     for cells, label in PLANE_CELLS.items():
-        speed = fastest_current(50, 100, 1, cells, steps=60)
-        yield near(f"{label} of 4000 × 40 m, degree 1", speed, round(resolved, 3), 0.2 * resolved)
+        flat = currents(50, 100, 1, cells, steps=60)
+        yield near(f"{label} of 4000 × 40 m, degree 1", np.abs(flat).max(), fastest, 0.2 * fastest)
+        yield Row(
+            "its L2 difference in u", np.linalg.norm(flat - resolved) / np.linalg.norm(resolved)
+        )
 
 
 CASES = {

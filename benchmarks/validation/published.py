@@ -90,14 +90,14 @@ def gravity_waves_degree_4() -> Iterator[Row]:
 
 
 def agnesi_degree_3() -> Iterator[Row]:
-    result = run(agnesi_mountain, "_degree_3", dt=50.0, degree=3, size=750.0)
+    result = run(agnesi_mountain, "_degree_3", vi.Adaptive(), degree=3, size=750.0)
     ratios = [result["least_over_linear"], result["greatest_over_linear"]]
     yield near("Agnesi, degree 3: least / greatest flux over the linear one", ratios, 1, 0.05)
 
 
 def schaer_degree_4() -> Iterator[Row]:
     full = replace(schaer_mountain.FULL, output=FOLDER / "schaer_mountain_degree_4")
-    fluid = schaer_mountain.simulate(full, degree=4, size=160.0)
+    fluid = schaer_mountain.simulate(full, degree=4, size=170.0)
     values = fluid.grid.num_cells * (fluid.degree + 1) ** 2
     yield below(f"Schär, degree 4, {values} values: L2 error of w", schaer_error(fluid), 0.02)
 

@@ -10,7 +10,7 @@ from benchmarks.cases import element_invariants as invariants
 from benchmarks.cases.any_cells import distorted_cube, field_error
 from benchmarks.cases.common import MODELS, conservation, deep_background, order
 from benchmarks.cases.element_growth import THIN_THERMOCLINE, growth_rates
-from benchmarks.cases.seamount import fastest_current
+from benchmarks.cases.seamount import currents
 
 CELLS = ["boxes", "simplices"]
 slow = pytest.mark.slow
@@ -74,7 +74,7 @@ def test_small_waves_do_not_grow_at_rest_or_in_a_wind(background, limit):
 
 @slow
 def test_a_tide_makes_no_jet_on_flat_cells():
-    assert 0.1 < fastest_current(25, 50, 1, "boxes", steps=60) < 0.2
+    assert 0.1 < abs(currents(25, 50, 1, "boxes", steps=60)).max() < 0.2
 
 
 @pytest.mark.parametrize("variable_inertia", [False, True])
