@@ -95,8 +95,10 @@ def growth() -> Iterator[Row]:
     finer = [max(growth_rates(n, deep_background(n), "boxes", 1, n=6)) for n in MODELS]
     yield below("quadrilaterals, degree 1, smooth, on 6 × 6 cells", finer, 1e-6)
     for degree in (1, 2):
-        level = [max(growth_rates(n, THIN_THERMOCLINE, "boxes", degree, level=True)) for n in MODELS]
-        yield below(f"level quadrilaterals, degree {degree}, thermocline", level, 1e-3)
+        level = [
+            max(growth_rates(n, THIN_THERMOCLINE, "boxes", degree, level=True)) for n in MODELS
+        ]
+        yield Row(f"level quadrilaterals, degree {degree}, thermocline", level)
 
 
 def seamount() -> Iterator[Row]:

@@ -90,7 +90,7 @@ def gravity_waves_degree_4() -> Iterator[Row]:
 
 
 def agnesi_degree_3() -> Iterator[Row]:
-    result = run(agnesi_mountain, "_degree_3", vi.Adaptive(), degree=3, size=750.0)
+    result = run(agnesi_mountain, "_degree_3", Adaptive(), degree=3)
     ratios = [result["least_over_linear"], result["greatest_over_linear"]]
     yield near("Agnesi, degree 3: least / greatest flux over the linear one", ratios, 1, 0.05)
 
