@@ -271,12 +271,14 @@ class FastestRates(NamedTuple):
         waves: Of buoyancy.
         mixing: What viscosity, diffusion and drag add to `transport`.
         eddies: The part of `mixing` whose coefficients follow the flow.
+        wind: Of transport by the mean wind alone. Unlike `transport`, it is no overestimate.
     """
 
     transport: float
     waves: float
     mixing: float
     eddies: float
+    wind: float
 
 
 class StiffPart(ABC):

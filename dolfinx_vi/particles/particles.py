@@ -42,6 +42,9 @@ class Particles:
         array([[500., 250.]])
     """
 
+    # The errors of an adaptive step say nothing about paths, which curve in a steady flow too.
+    needs_short_steps = True
+
     def __init__(self, model: Model, points: np.typing.ArrayLike) -> None:
         checks.instance("model", model, Model, "Give the model first, then the points.")
         self._model, self._comm = model, model.grid.comm

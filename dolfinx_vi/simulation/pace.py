@@ -63,6 +63,7 @@ class AdaptivePace:
 
     def set_clock(self, time: float, steps: int = 0, saved: dict[str, Any] | None = None) -> None:
         last, self._control.accurate = (saved or {}).get("adaptive", (0.0, None))
+        self._control.boldness = (saved or {}).get("boldness", 1.0)
         self.clock = AdaptiveClock(last, time, steps)
 
     def is_past(self, time: float) -> bool:
@@ -72,6 +73,11 @@ class AdaptivePace:
 
     def aim(self, until: float, callbacks: Callbacks) -> None:
         self._until, self._callbacks = until, callbacks
+        self._control.allow_boldness(
+            not any(
+                getattr(each.callback, "needs_short_steps", False) for each in callbacks.entries
+            )
+        )
         if not self.clock.dt and not self.clock.has_reached(until):
             limit = self._control.limit()
             self.clock.dt = fitted_step(limit, self._next_stop(limit) - self.clock.time)
@@ -100,7 +106,8 @@ class AdaptivePace:
         return min([self._until, *due])
 
     def settings(self) -> dict[str, Any]:
-        return {"dt": str(self._choice), "adaptive": [self.clock.dt, self._control.accurate]}
+        lengths = [self.clock.dt, self._control.accurate]
+        return {"dt": str(self._choice), "adaptive": lengths, "boldness": self._control.boldness}
 
     def __str__(self) -> str:
         return f"({self._choice})"

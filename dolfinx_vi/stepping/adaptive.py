@@ -26,6 +26,13 @@ _FIRST_OF_STABLE, _FIRST_OF_SPAN = 1 / 64, 1e-4
 # Lengths are rounded down to so many values an octave. Then round-off, which depends on the number
 # of ranks, does not reach the clock.
 _RUNGS = 32
+# The estimate of transport holds for a uniform wind without mixing. Most flows allow longer steps,
+# up to this many times, and a run feels its way towards them by the roughness of its steps.
+_MOST_BOLDNESS = 16.0
+# The roughness that such a step aims at, and that at which it is taken back.
+_SMOOTH, _ROUGH = 0.1, 0.25
+# The most that boldness changes by in a step.
+_BOLDER, _MEEKER = 1.2, 0.7
 
 
 @dataclass(frozen=True)
@@ -60,13 +67,28 @@ class StepControl:
 
     Attributes:
         accurate: The length that the last step's error allows the next; None before the first.
-            Beside the state, this is all that the steps to come depend on.
+            Beside the state and `boldness`, this is all that the steps to come depend on.
     """
 
     def __init__(self, model: Model, stepper: Stepper, choice: Adaptive) -> None:
         self._model, self._stepper = model, stepper
         self._longest = choice.longest or math.inf
         self.accurate: float | None = None
+        self._most_boldness = _MOST_BOLDNESS
+
+    @property
+    def boldness(self) -> float:
+        """By how many times a step may exceed the estimate of what transport allows."""
+        return self._stepper.boldness
+
+    @boldness.setter
+    def boldness(self, value: float) -> None:
+        self._stepper.boldness = _rounded(min(max(value, 1.0), self._most_boldness))
+
+    def allow_boldness(self, allowed: bool) -> None:
+        """Say whether steps may exceed that estimate at all."""
+        self._most_boldness = _MOST_BOLDNESS if allowed else 1.0
+        self.boldness = min(self.boldness, self._most_boldness)
 
     def limit(self) -> float:
         """Return the longest step that is worth trying now. It may be infinite."""
@@ -88,26 +110,32 @@ class StepControl:
             shortest = _rounded(min(_FIRST_OF_STABLE * limit, _FIRST_OF_SPAN * span))
             if model.discretisation.problem.is_forced:
                 limit = min(limit, self._feel_forward(shortest, min(limit, span)))
+        safe = self._stepper.best_step(model.state, model.time, bold=False)
         for _ in range(_MOST_ATTEMPTS):
             dt = fitted(limit)
             if model.time + dt == model.time:
                 reason = "The flow has become too fast for the clock's precision."
                 break
             try:
-                step, growth = self._attempt(dt)
+                step, growth, roughness = self._attempt(dt)
             except StepError as failure:
+                self._learn(dt / safe, math.inf)
                 limit, reason = _rounded(dt / _RETREAT), str(failure)
                 continue
             overreach = dt / self._stepper.stable_step(step.state, model.time + dt)
             if overreach > _MOST_OVERREACH:
                 # In a steady acceleration the overreach goes as the square of the step.
                 limit = dt * max(overreach**-0.5, 1 / _MOST_CHANGE)
+            elif dt > safe and roughness > _ROUGH:
+                self._learn(dt / safe, roughness)
+                limit = max(_MEEKER * dt, safe)
             elif growth < _CAUTION and limit > shortest:
                 limit = max(dt * max(growth, 1 / _MOST_CHANGE), shortest)
             else:
                 # A step that was cut short to meet a schedule does not hold back the next.
                 ceiling = max(_MOST_CHANGE * dt, accurate or 0.0)
                 self.accurate = _rounded(min(dt * max(growth, 1 / _MOST_CHANGE), ceiling))
+                self._learn(dt / safe, roughness)
                 model.accept(step, dt)
                 return dt
             limit, reason = _rounded(limit), "The flow, or a forcing, changes faster still."
@@ -117,11 +145,20 @@ class StepControl:
             f"term or a wall that grows without bound. The last attempt said: {reason}"
         )
 
-    def _attempt(self, dt: float) -> tuple[Step, float]:
-        """Return a step, and the factor by which its error lets it grow."""
+    def _attempt(self, dt: float) -> tuple[Step, float, float]:
+        """Return a step, the factor by which its error lets it grow, and its roughness."""
         step = self._stepper.attempt(dt)
-        error = self._stepper.error(step)
-        return step, _CAUTION * error ** (-1 / 3) if error else math.inf
+        error, roughness = self._stepper.errors(step)
+        return step, _CAUTION * error ** (-1 / 3) if error else math.inf, roughness
+
+    def _learn(self, excess: float, roughness: float) -> None:
+        """Set the boldness after a step that was `excess` times as long as the estimate allows."""
+        factor = (_SMOOTH / roughness) ** (1 / 4) if roughness else math.inf
+        if factor < 1:
+            self.boldness = min(self.boldness, excess) * max(factor, _MEEKER)
+        else:
+            # A schedule may halve a step. One that was shorter still proves nothing about the rest.
+            self.boldness = min(self.boldness * min(factor, _BOLDER), 2 * excess)
 
     def _feel_forward(self, dt: float, most: float) -> float:
         """Return a length for the first step, from trials that grow from `dt` towards `most`.

@@ -11,7 +11,7 @@ from ..solvers import petsc
 from ..solvers.linear import LinearSolveError
 from .sizes import sizes
 from .stages import STEPS_OF_GUESSES, combined, step_from, summed
-from .stepper import Stepper
+from .stepper import Errors, Stepper
 
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
 # An unstable mode has taken over once the stages differ by this part of the state. Where the
@@ -58,10 +58,10 @@ class RungeKutta4(Stepper):
             self.forget()
         return step
 
-    def error(self, step: Step) -> float:
+    def errors(self, step: Step) -> Errors:
         stages, self._last_stages = self._last_stages, []
         defect = summed(self._dt / 3 * np.array([1, -1, -1, 1]), [each.change for each in stages])
-        return self._tolerable_part(defect, step)
+        return self._errors_from(defect, step)
 
     def _stages(self, old: State, time: float) -> list[Rates]:
         """Each stage starts its projection from a guess that is good to O(Δt²)."""

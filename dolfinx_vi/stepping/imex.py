@@ -12,7 +12,7 @@ from ..solvers.linear import LinearSolveError
 from .explicit import RungeKutta4
 from .sizes import sizes
 from .stages import combined, step_from, summed
-from .stepper import Stepper
+from .stepper import Errors, Stepper
 
 # Stage i is y + Δt Σⱼ (EXPLICITᵢⱼ eⱼ + IMPLICITᵢⱼ mⱼ), where m is the rate of mixing and e that of
 # all else. The pair has third order, and was chosen so that
@@ -49,7 +49,8 @@ _SUSPECT, _CERTAIN = 0.03, 3.0
 class ImplicitExplicit(Stepper):
     """Four evaluations and four solves a step, for third order. It keeps mass and steady states."""
 
-    tolerance = 4e-3  # For the same error as a method of fourth order.
+    # A wave's defect is (ωΔt)³/8. This is ωΔt = 0.4, for about the error of fourth order at 0.6.
+    tolerance = 8e-3
 
     def __init__(self, model: Model, dt: float, options: petsc.Options) -> None:
         super().__init__(model, dt)
@@ -67,8 +68,8 @@ class ImplicitExplicit(Stepper):
     def forget(self) -> None:
         """Each step starts afresh."""
 
-    def error(self, step: Step) -> float:
-        return self._tolerable_part(self._last_defect, step)
+    def errors(self, step: Step) -> Errors:
+        return self._errors_from(self._last_defect, step)
 
     def _advance(self) -> Step:
         model = self._model
@@ -151,5 +152,5 @@ class Automatic(Stepper):
             self._explicit.forget()
         return self._last.attempt(self._dt)
 
-    def error(self, step: Step) -> float:
-        return self._last.error(step)
+    def errors(self, step: Step) -> Errors:
+        return self._last.errors(step)

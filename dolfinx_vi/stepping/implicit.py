@@ -10,7 +10,7 @@ from ..physics.state import FLUX, THETA
 from ..solvers import petsc
 from ..solvers.fixed_point import FixedPoint, NotConverged
 from .collocation import TABLEAUX, Collocation
-from .stepper import StepError, Stepper
+from .stepper import Errors, StepError, Stepper
 
 # A displacement is known to about this part of the depth, and the buoyancy no better.
 _DISPLACEMENT_ROUND_OFF = 1e-15
@@ -64,10 +64,11 @@ class ImplicitStepper(Stepper):
         except NotConverged as failure:
             raise StepError(self._report(failure)) from None
 
-    def error(self, step: Step) -> float:
+    def errors(self, step: Step) -> Errors:
         assert isinstance(self._equations, Collocation)
         defect = self._equations.defect(self._model.state, step.state, self._model.time)
-        return self._tolerable_part(defect, step)
+        # A step beyond the estimate would only take more iterations, so none counts as smooth.
+        return self._errors_from(defect, step)._replace(roughness=np.inf)
 
     def forget(self) -> None:
         self._equations.forget()

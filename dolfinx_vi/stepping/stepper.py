@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 from petsc4py import PETSc
 
@@ -11,7 +12,7 @@ from ..discretisation.interface import RK4_REACH, FastestRates, MethodOfLines, S
 from ..model.model import Model
 from ..physics.state import State
 from ..solvers.linear import LinearSolveError
-from .sizes import relative_size
+from .sizes import part_of_change, relative_size
 
 # The fastest rates are estimates, and a flow may speed up during a step.
 _SAFETY = 0.92
@@ -25,6 +26,19 @@ class StepError(RuntimeError):
     """A step found no solution. It is raised on all ranks, and the model keeps its last state."""
 
 
+class Errors(NamedTuple):
+    """How good a step was.
+
+    Attributes:
+        error: Its defect as a part of the state, over what is tolerable. It goes as Δt³.
+        roughness: Its defect as a part of its own change. That is (ωΔt)²/12 for a frequency ω, but
+            over 1 for an unstable mode, which therefore shows long before it does harm.
+    """
+
+    error: float
+    roughness: float
+
+
 class Stepper(ABC):
     """Advances a model by one step. Collective, as are its methods.
 
@@ -35,12 +49,14 @@ class Stepper(ABC):
             of frequency ω that part is (ωΔt)³/12. This one, ωΔt = 0.6, leaves a method of fourth
             order an error of 0.1 % in the frequency.
         solves_mixing: Whether it can step over the time that mixing takes to cross a cell.
+        boldness: How many times too fast the estimate of transport has proved to be in this run.
     """
 
     snes: PETSc.SNES | None = None
     reach = RK4_REACH
     tolerance = 0.02
     solves_mixing = True
+    boldness = 1.0
 
     def __init__(self, model: Model, dt: float) -> None:
         self._model, self._dt, self._edits = model, dt, model.edits
@@ -85,24 +101,22 @@ class Stepper(ABC):
             raise
 
     @abstractmethod
-    def error(self, step: Step) -> float:
-        """Return the error of the step just attempted over what is tolerable. It goes as Δt³."""
+    def errors(self, step: Step) -> Errors:
+        """Return those of the step just attempted."""
 
-    def _tolerable_part(self, defect: State, step: Step) -> float:
-        """The `error`, from a `defect` such as the difference from the trapezoidal rule's step."""
-        part = relative_size(self._system, self._dt, defect, self._model.state, step.state)
-        return part / self.tolerance
+    def _errors_from(self, defect: State, step: Step) -> Errors:
+        """The `defect` is such as the difference from the trapezoidal rule's step."""
+        given = (self._system, self._dt, defect, self._model.state, step.state)
+        return Errors(relative_size(*given) / self.tolerance, part_of_change(*given))
 
     def stable_step(self, state: State, time: float) -> float:
         """Return a length of step that is stable near `state`, with a little to spare."""
         return self._step_for(state, time, implicit=self._can_be_implicit)
 
-    def best_step(self, state: State, time: float) -> float:
+    def best_step(self, state: State, time: float, *, bold: bool = True) -> float:
         """Return the `stable_step`, or a shorter one that would cost less in all."""
-        explicit, stable = (
-            self._step_for(state, time, implicit=False),
-            self.stable_step(state, time),
-        )
+        explicit = self._step_for(state, time, implicit=False, bold=bold)
+        stable = self._step_for(state, time, implicit=self._can_be_implicit, bold=bold)
         worth_it = stable > explicit and stable > self._system.implicit_cost * explicit
         return stable if worth_it else explicit
 
@@ -122,11 +136,14 @@ class Stepper(ABC):
             f"is {model.courant(dt):.3g} and N·dt is {self._system.frequency * dt:.3g}. {remedy}"
         )
 
-    def _step_for(self, state: State, time: float, *, implicit: bool) -> float:
+    def _step_for(self, state: State, time: float, *, implicit: bool, bold: bool = True) -> float:
         rates = self._fastest_rates(state, time)
         mixing = rates.eddies / _EDDY_REACH if implicit else rates.mixing
         # Transport and mixing limit the step by damping, and waves by turning.
-        rate = math.hypot(rates.transport + mixing, rates.waves)
+        transport = rates.transport
+        if bold:
+            transport = max(transport / self.boldness, min(rates.wind, transport))
+        rate = math.hypot(transport + mixing, rates.waves)
         return _SAFETY * self.reach / rate if rate else math.inf
 
     def _is_stiff(self) -> bool:

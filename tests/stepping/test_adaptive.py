@@ -165,6 +165,35 @@ def test_a_blow_up_names_a_step_that_is_stable():
     assert vi.Simulation(windy(), stable, progress=False).run(until=8.0)
 
 
+def vortex():
+    """A steady flow that carries a blot of dye round."""
+    grid = vi.box(x=np.linspace(0, np.pi, 5), z=np.linspace(0, np.pi, 5))
+    model = vi.Boussinesq(grid, NEUTRAL, degree=3, tracers=["dye"])
+    model.set(
+        velocity=lambda x: (np.sin(x[0]) * np.cos(x[1]), -np.cos(x[0]) * np.sin(x[1])),
+        tracers={"dye": lambda x: np.exp(-((x[0] - 1) ** 2) - (x[1] - 1.5) ** 2)},
+    )
+    return model
+
+
+def test_steps_outgrow_the_estimate_where_it_is_too_strict_unless_there_are_particles():
+    bold, careful = (vi.Simulation(vortex(), vi.Adaptive(), progress=False) for _ in range(2))
+    careful.add(vi.Particles(careful.model, POINTS))
+    for simulation in (bold, careful):
+        simulation.run(until=5.0)
+    assert careful.model.courant(careful.dt) < 1 and bold.steps < 0.8 * careful.steps
+    dye = careful.model.evaluate("dye", POINTS)
+    assert bold.model.evaluate("dye", POINTS) == pytest.approx(dye, abs=2e-3)
+
+
+def test_steps_keep_to_the_estimate_in_a_uniform_wind():
+    model = vi.Boussinesq(channel(cells=(16, 1)), NEUTRAL, degree=3)
+    model.set(velocity=(1.0, 0.0), buoyancy=lambda x: 1e-8 * np.sin(np.pi * x[0]))
+    simulation, log = recorded(model)
+    simulation.run(until=1.0)
+    assert 0.85 < model.courant(max(dt for _, dt in log)) < 1
+
+
 def test_bad_choices_are_refused():
     with pytest.raises(ValueError, match="longest must be positive"):
         vi.Adaptive(longest=0)

@@ -165,6 +165,83 @@ def test_thin_cells_cost_an_adaptive_run_no_steps(closure):
     assert steps[1] < 1.5 * steps[0]
 
 
+HILL_SCRIPT = """
+Point(1) = {0, 0, 0}; Point(2) = {0.5, 0.2, 0}; Point(3) = {1, 0, 0};
+Point(4) = {1, 1, 0}; Point(5) = {0, 1, 0};
+Spline(1) = {1, 2, 3}; Line(2) = {3, 4}; Line(3) = {4, 5}; Line(4) = {1, 5};
+Curve Loop(1) = {1, 2, 3, -4}; Plane Surface(1) = {1};
+Transfinite Curve{1, 3} = 5; Transfinite Curve{2, 4} = 7 Using Progression GROWTH;
+Transfinite Surface{1}; Recombine Surface{1};
+Physical Curve("bottom") = {1}; Physical Curve("top") = {3}; Physical Surface("fluid") = {1};
+"""
+
+
+def over_a_hill(source, growth, folder, comm=MPI.COMM_WORLD):
+    """A sliding lid over warm ground. Each layer is `growth` times as thick as that below it."""
+    if source == "gmsh":
+        script = folder / f"hill{growth}.geo"
+        if comm.rank == 0:
+            script.write_text(HILL_SCRIPT.replace("GROWTH", str(growth)))
+        comm.barrier()
+        grid = vi.read_mesh(script, mend=False, comm=comm)
+    else:
+        z = np.cumsum([0, *growth ** np.arange(6.0)])
+        x = np.linspace(0, 1, 5)
+        grid = vi.box(x, z / z[-1], terrain=lambda x: 0.2 * np.sin(np.pi * x) ** 2, comm=comm)
+    lid = vi.Wall(velocity=lambda x, t: (np.sin(np.pi * x[0]) ** 2, 0 * x[0]))
+    walls = {"bottom": vi.Wall(velocity=0, theta=301.0), "top": lid}
+    return vi.Boussinesq(grid, NEUTRAL, degree=2, terms=MIXING, walls=walls)
+
+
+@pytest.mark.parametrize("source", ["box", "gmsh"])
+def test_thin_cells_on_a_hill_cost_no_steps_and_the_budgets_close(source, tmp_path):
+    steps = []
+    for growth in (1, 4):  # The thinnest layer is 230 times thinner, and 50 000 times stiffer.
+        model = over_a_hill(source, growth, tmp_path)
+        simulation = run(model, vi.Adaptive(), 0.5)
+        before, start = model.diagnostics(), simulation.steps
+        simulation.run(3.0)
+        steps.append((start, simulation.steps - start))
+        change = {name: value - before[name] for name, value in model.diagnostics().items()}
+        assert change["mass"] == pytest.approx(change["heat"], rel=1e-10)
+        assert change["energy"] == pytest.approx(change["work"], rel=0.01)
+    assert sum(steps[1]) < 1.5 * sum(steps[0]) < 60
+
+
+@pytest.mark.ranks(1, 3)
+@pytest.mark.parametrize("source", ["box", "gmsh"])
+def test_an_adaptive_run_with_stiff_mixing_resumes_as_if_unbroken(source, shared_path, tmp_path):
+    def prepared(folder, comm):
+        model, times = over_a_hill(source, 3, folder, comm), []
+        simulation = vi.Simulation(model, vi.Adaptive(), progress=False)
+        simulation.add(lambda simulation: times.append(simulation.time))
+        simulation.add(vi.Checkpoint(folder / "state.h5"), at=[])
+        return simulation, times
+
+    whole, expected = prepared(tmp_path, MPI.COMM_SELF)
+    whole.run(2.0)
+    first, before = prepared(shared_path, MPI.COMM_WORLD)
+    first.add(lambda simulation: simulation.steps == whole.steps - 4 and simulation.stop())
+    assert not first.run(2.0) and first.stepper.boldness > 1
+    second, after = prepared(shared_path, MPI.COMM_WORLD)
+    second.restore(shared_path / "state.h5")
+    assert second.run(2.0) and before + after == expected
+    assert second.model.diagnostics() == pytest.approx(whole.model.diagnostics(), 1e-6, 1e-10)
+
+
+@pytest.mark.ranks(3)
+def test_a_rank_without_cells_joins_in_a_factorisation():
+    def end(comm):
+        grid = vi.box(x=[0, 1], z=[0, 0.01], cells="simplices", comm=comm)
+        model = vi.Boussinesq(
+            grid, NEUTRAL, degree=2, terms=MIXING, walls={"left": vi.Wall(velocity=0, theta=301.0)}
+        )
+        assert run(model, vi.Adaptive(), 0.5).steps < 40 and iterations(model)["flux"]
+        return model.diagnostics()
+
+    assert end(MPI.COMM_WORLD) == pytest.approx(end(MPI.COMM_SELF), 1e-6, 1e-12)
+
+
 def test_a_heated_wall_starts_a_fluid_at_rest():
     walls = {"left": vi.Wall(velocity=0, theta=330.0), "right": vi.Wall(velocity=0, theta=270.0)}
     found = []

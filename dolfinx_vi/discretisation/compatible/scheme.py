@@ -40,7 +40,7 @@ from .points import StateAtPoints
 from .reference import reference_cell
 from .sampler import CompatibleSampler
 from .spaces import Spaces
-from .stability import GravityWaves, courant_rates
+from .stability import GravityWaves, MeanWind, courant_rates
 from .terms import discretise
 
 # Polynomials ring at a front, and their nodes may miss a smooth peak by a tenth.
@@ -192,19 +192,22 @@ class Compatible(MethodOfLines):
         return {FLUX: flux, THETA: theta, **dict.fromkeys(self.problem.tracers, speed)}
 
     def fastest_rates(self, state: State, time: float) -> FastestRates:
-        spaces, (waves, dilutions, of_terms) = self.spaces, self._for_stability
-        by_cell = RK4_REACH * courant_rates(spaces.reference, spaces.flux(state[FLUX]), dilutions)
+        spaces, (waves, mean_wind, dilutions, of_terms) = self.spaces, self._for_stability
+        flux = spaces.flux(state[FLUX])
+        by_cell = RK4_REACH * courant_rates(spaces.reference, flux, dilutions)
+        wind = RK4_REACH * mean_wind.courant_rate(flux, dilutions)
         own = [by_cell.max(initial=0), by_cell.max(initial=0) + of_terms]
         fastest, transport = reduce(self.grid.comm, own, MPI.MAX).tolist()
         slack = fastest - by_cell
         mixing = self.mixing.fastest_rate(self._flow(state), time, slack) if self.mixing else 0.0
         eddies = mixing - self.mixing.given_rate if self.mixing else 0.0
-        return FastestRates(transport, waves.frequency(state[THETA]), mixing, eddies)
+        return FastestRates(transport, waves.frequency(state[THETA]), mixing, eddies, wind)
 
     @cached_property
-    def _for_stability(self) -> tuple[GravityWaves, ndarray, float]:
+    def _for_stability(self) -> tuple[GravityWaves, MeanWind, ndarray, float]:
         of_terms = sum(term.fastest_rate() for term in self._terms)
-        kept = GravityWaves(self.equations, self.problem), self.spaces.dilutions, of_terms
+        waves = GravityWaves(self.equations, self.problem)
+        kept = waves, MeanWind(self.spaces), self.spaces.dilutions, of_terms
         self.spaces.release()
         return kept
 

@@ -31,11 +31,40 @@ def steps_to_cross(reference: ReferenceCell) -> float:
 
 def courant_rates(reference: ReferenceCell, flux: ndarray, dilutions: ndarray) -> ndarray:
     """Return the Courant number per unit of time in each cell, given m̂ at the points."""
-    along = flux[: reference.dimension]
+    return (_steps_a_second(reference, flux) * dilutions).max(axis=0)
+
+
+def _steps_a_second(reference: ReferenceCell, velocity: ndarray) -> ndarray:
+    """The fewest stable ones for this dξ/dt, whose components come first."""
+    along = velocity[: reference.dimension]
     crossings = np.abs(along).sum(axis=0)
     if reference.is_simplex:
         crossings += np.abs(along.sum(axis=0))
-    return (crossings * dilutions).max(axis=0) * steps_to_cross(reference)
+    return crossings * steps_to_cross(reference)
+
+
+class MeanWind:
+    """The mean Courant number that the domain's mean velocity alone would have. Collective.
+
+    A disturbance soon leaves a small region where the flow is fast or the cells are fine, but it
+    never leaves this wind.
+    """
+
+    def __init__(self, spaces: Spaces) -> None:
+        self._reference, self._comm = spaces.reference, spaces.comm
+        centre = spaces.reference.vertices.mean(axis=0, keepdims=True)
+        jacobians = spaces.maps.jacobians(centre)
+        self._jacobians, self._inverses = jacobians[:, :, 0], inverses(jacobians)[:, :, 0]
+        self._shares = spaces.grid.volumes / reduce(spaces.comm, spaces.grid.volumes.sum())
+
+    def courant_rate(self, flux: ndarray, dilutions: ndarray) -> float:
+        """Return it per unit of time, given m̂ at the points."""
+        reference = self._reference
+        weights = np.ravel(reference.weights) / reference.weights.sum()
+        by_cell = weights @ (flux[: reference.dimension] * dilutions)
+        wind = reduce(self._comm, np.einsum("iac,ac,c->i", self._jacobians, by_cell, self._shares))
+        rates = _steps_a_second(reference, np.einsum("aic,i->ac", self._inverses, wind))
+        return float(reduce(self._comm, rates @ self._shares))
 
 
 class GravityWaves:
