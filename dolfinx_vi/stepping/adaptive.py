@@ -30,7 +30,7 @@ _RUNGS = 32
 # up to this many times, and a run feels its way towards them by the roughness of its steps.
 _MOST_BOLDNESS = 16.0
 # The roughness that such a step aims at, and that at which it is taken back.
-_SMOOTH, _ROUGH = 0.1, 0.25
+_SMOOTH, _ROUGH = 0.05, 0.1
 # The most that boldness changes by in a step.
 _BOLDER, _MEEKER = 1.2, 0.7
 
@@ -111,6 +111,7 @@ class StepControl:
             if model.discretisation.problem.is_forced:
                 limit = min(limit, self._feel_forward(shortest, min(limit, span)))
         safe = self._stepper.best_step(model.state, model.time, bold=False)
+        bold = self._stepper.best_step(model.state, model.time)
         for _ in range(_MOST_ATTEMPTS):
             dt = fitted(limit)
             if model.time + dt == model.time:
@@ -135,7 +136,7 @@ class StepControl:
                 # A step that was cut short to meet a schedule does not hold back the next.
                 ceiling = max(_MOST_CHANGE * dt, accurate or 0.0)
                 self.accurate = _rounded(min(dt * max(growth, 1 / _MOST_CHANGE), ceiling))
-                self._learn(dt / safe, roughness)
+                self._learn(dt / safe, roughness, self.boldness * dt / bold)
                 model.accept(step, dt)
                 return dt
             limit, reason = _rounded(limit), "The flow, or a forcing, changes faster still."
@@ -151,11 +152,17 @@ class StepControl:
         error, roughness = self._stepper.errors(step)
         return step, _CAUTION * error ** (-1 / 3) if error else math.inf, roughness
 
-    def _learn(self, excess: float, roughness: float) -> None:
-        """Set the boldness after a step that was `excess` times as long as the estimate allows."""
+    def _learn(self, excess: float, roughness: float, used: float = 1.0) -> None:
+        """Set the boldness after a step.
+
+        Args:
+            excess: How many times longer it was than the estimates allow.
+            roughness: That of the step.
+            used: The part of the present boldness that it drew on, if it was good.
+        """
         factor = (_SMOOTH / roughness) ** (1 / 4) if roughness else math.inf
         if factor < 1:
-            self.boldness = min(self.boldness, excess) * max(factor, _MEEKER)
+            self.boldness = min(self.boldness, max(excess, used)) * max(factor, _MEEKER)
         else:
             # A schedule may halve a step. One that was shorter still proves nothing about the rest.
             self.boldness = min(self.boldness * min(factor, _BOLDER), 2 * excess)
