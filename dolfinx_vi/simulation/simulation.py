@@ -41,7 +41,8 @@ class Simulation:
         model: What to step.
         dt: The length of every step, which is never shortened to meet a schedule; or `Adaptive()`.
         stepper: At degree 0, "midpoint" by default, or the paper's "cayley". At higher degrees the
-            explicit "rk4" by default, or "gauss" or "midpoint", which keep the energy exactly.
+            default is the explicit "rk4", with steps of "imex" where mixing is stiff. "gauss" and
+            "midpoint" keep the energy exactly.
         petsc_options: Options for the stepper's PETSc solvers.
         progress: Whether rank 0 shows a bar, or log lines where there is no terminal.
 

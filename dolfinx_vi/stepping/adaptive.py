@@ -28,7 +28,7 @@ _FIRST_OF_STABLE, _FIRST_OF_SPAN = 1 / 64, 1e-4
 _RUNGS = 32
 # The estimate of transport holds for a uniform wind without mixing. Most flows allow longer steps,
 # up to this many times, and a run feels its way towards them by the roughness of its steps.
-_MOST_BOLDNESS = 16.0
+_MOST_BOLDNESS = 32.0
 # The roughness that such a step aims at, and that at which it is taken back.
 _SMOOTH, _ROUGH = 0.05, 0.1
 # The most that boldness changes by in a step.
