@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
 import numpy as np
@@ -29,7 +29,7 @@ SETTINGS = {
 SCHAER = {"cells": (18, 8), "degree": 4, "steps": 560}
 FIGURES = ROOT / "out" / "bench"
 
-type Curve = list[dict[str, float]]
+type Curve = Iterable[dict[str, float]]
 
 
 def adjustment() -> Iterator[Row]:
@@ -57,8 +57,7 @@ def work_precision(case: str) -> Iterator[Row]:
             seconds = np.array([run[f"{which}_seconds"] for run in runs])
             yield Row(f"a process's {which} run: set-up plus stepping (s)", seconds, digits=3)
             yield Row("speed over Dedalus's, loose / default", seconds[2] / seconds[:2])
-    loose, _, theirs = map(list, zip(*points, strict=True))
-    draw(case, loose, theirs)
+    draw(case, zip(*points, strict=True))
 
 
 def tolerance() -> Iterator[Row]:
@@ -89,17 +88,17 @@ def schaer() -> Iterator[Row]:
     yield Row("their set-up plus stepping (s)", [high["seconds"], low["seconds"]], digits=3)
 
 
-def draw(case: str, ours: Curve, theirs: Curve) -> None:
-    """The work–precision plot."""
+def draw(case: str, curves: Iterable[Curve]) -> None:
+    """The work–precision plot of a process's first run."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import LogLocator, NullFormatter
 
-    figure = Figure(figsize=(6, 3.6), dpi=130, layout="constrained")
+    figure = Figure(figsize=(5.5, 3.3), dpi=110, layout="constrained")
     axes = figure.subplots()
-    for colour, name, runs in (("C0", "dolfinx_vi", ours), ("C1", "Dedalus", theirs)):
-        for which, style in (("first", "o-"), ("second", "o--")):
-            points = np.array([(run[f"{which}_seconds"], 100 * run["error"]) for run in runs])
-            axes.loglog(*points.T, style, color=colour, label=f"{name}, {which} run")
+    styles = {"dolfinx_vi, loose": "C0o-", "dolfinx_vi, default": "C0o--", "Dedalus": "C1s-"}
+    for (name, style), runs in zip(styles.items(), curves, strict=True):
+        points = np.array([(run["first_seconds"], 100 * run["error"]) for run in runs])
+        axes.loglog(*points.T, style, label=name)
     axes.set(xlabel="set-up plus stepping (s)", ylabel="L2 error of θ′ (%)", title=case)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
