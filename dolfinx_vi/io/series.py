@@ -39,8 +39,11 @@ class SeriesOutput(Output):
         """Return whether an entry at `time` is too late for the receipts to know of it."""
         origin = simulation.origin
         resumed_at = None if self.file in origin.written else origin.resumed_at
-        taken_at = simulation.time if resumed_at is None else resumed_at
-        return time > taken_at + SAME_TIME * simulation.dt
+        margin = SAME_TIME * simulation.dt
+        if resumed_at is None:
+            return time > simulation.time + margin
+        # A writer that is called after `run` adds an entry at the checkpoint's own time.
+        return time > resumed_at - margin
 
     def _fitting_receipt(self, simulation: Simulation) -> Receipt | None:
         return next(

@@ -46,6 +46,22 @@ def test_a_resumed_run_leaves_the_rows_of_another_alone(tmp_path, with_receipts)
         assert times_in(tmp_path / "previous-2" / name) == [0, 0.1, 0.2]
 
 
+def test_an_entry_written_after_the_last_checkpoint_does_not_break_the_series(tmp_path):
+    for until in (0.3, 0.6):
+        simulation = warm()
+        frames = simulation.add(vi.XDMFOutput(tmp_path / "fields.xdmf"), every=0.2)
+        rows = simulation.add(vi.DiagnosticsOutput(tmp_path / "d.csv"), every=0.2)
+        checkpoint = simulation.add(vi.Checkpoint(tmp_path / "state.h5"), at=[]).path
+        if checkpoint.exists():
+            simulation.restore(checkpoint)
+        simulation.run(until)
+        frames(simulation)
+        rows(simulation)
+    series = vi.FieldSeries(tmp_path / "fields.xdmf")
+    assert series.times.tolist() == times_in(tmp_path / "d.csv") == [0, 0.2, 0.3, 0.4, 0.6]
+    assert not list(tmp_path.glob("previous-*"))
+
+
 def test_branches_of_one_checkpoint_do_not_mix(tmp_path):
     def branch(nu, start, until, keep):
         simulation = add_writers(warm(terms=[vi.Viscosity(nu)]), tmp_path / "out", every=0.1)
