@@ -185,7 +185,7 @@ def test_another_projects_curved_disk():
 
 def test_degree_0_runs_on_a_box_that_suits_it_as_on_dolfinxs_own():
     def energies(grid):
-        model = vi.Anelastic(grid, deep_background("anelastic"))
+        model = vi.Anelastic(grid, deep_background("anelastic"), degree=0)
         model.set(theta_perturbation=lambda x: 0.01 * np.sin(np.pi * x[0]) * x[1])
         vi.Simulation(model, 0.1, progress=False).run(0.3)
         return model.kinetic_energy()
@@ -208,7 +208,7 @@ def test_degree_0_runs_on_a_box_that_suits_it_as_on_dolfinxs_own():
 )
 def test_degree_0_refuses_other_boxes_by_name(options, reason):
     with pytest.raises(ValueError, match=f"Degree 0 cannot run.*{reason}.*degree=1"):
-        vi.Anelastic(vi.box(z=Z, **options), deep_background("anelastic"))
+        vi.Anelastic(vi.box(z=Z, **options), deep_background("anelastic"), degree=0)
 
 
 def test_the_quality_of_known_shapes():

@@ -141,7 +141,8 @@ def test_a_refused_set_changes_nothing(grid, fields, message):
         (lambda grid: vi.Anelastic(grid, DEEP, terms=[vi.Sponge(1, above=2)]), "above=2"),
         (lambda grid: vi.Viscosity(-1), "nu must be"),
         (lambda grid: vi.Simulation(stirred(grid), 0), "dt must be positive"),
-        (lambda grid: vi.Simulation(stirred(grid), 1, stepper="rk4"), "stepper must be one of"),
+        (lambda grid: vi.Simulation(stirred(grid), 1, stepper="euler"), "stepper must be one of"),
+        (lambda grid: vi.Simulation(stirred(grid), 1, stepper="rk4"), "degree=1 or more"),
     ],
 )
 def test_impossible_arguments_are_refused_by_name(grid, make, message):
