@@ -73,9 +73,9 @@ def draw_history(folder: Path) -> Path:
 def taylor_green(
     run: script.Run = FULL, *, degree: int = DEGREE, cells: int = CELLS
 ) -> dict[str, float]:
-    """Run the case, and return its largest errors at the published times. Call it on all ranks.
+    """Run the case, and return its errors at the published times. Call it on all ranks.
 
-    That of the energy is over its start, and that of the dissipation over its published peak.
+    That of the energy is the largest, over its start. That of the dissipation is relative, in L2.
     """
     edges = np.linspace(0, SIDE, cells + 1)
     grid = vi.box(x=edges, y=edges, z=edges)
@@ -95,15 +95,15 @@ def taylor_green(
     )
     times, energy, dissipation = grid.comm.bcast(None if grid.comm.rank else history(run.output))
 
-    def error(ours: np.ndarray, published: np.ndarray) -> float:
-        misfit = np.interp(PUBLISHED_TIMES, times, ours) - published
-        return float(np.abs(misfit[run.until >= PUBLISHED_TIMES]).max() / published.max())
-
+    reached = run.until >= PUBLISHED_TIMES
+    energy_miss = (np.interp(PUBLISHED_TIMES, times, energy) - PUBLISHED_ENERGY)[reached]
+    loss_miss = (np.interp(PUBLISHED_TIMES, times, dissipation) - PUBLISHED_DISSIPATION)[reached]
     return script.report(
         peak_dissipation=dissipation.max(),
         peak_time=times[dissipation.argmax()],
-        energy_error=error(energy, PUBLISHED_ENERGY),
-        dissipation_error=error(dissipation, PUBLISHED_DISSIPATION),
+        energy_error=np.abs(energy_miss).max() / PUBLISHED_ENERGY[0],
+        dissipation_error=np.linalg.norm(loss_miss)
+        / np.linalg.norm(PUBLISHED_DISSIPATION[reached]),
     )
 
 

@@ -110,7 +110,7 @@ def round_hill() -> Iterator[Row]:
 def turbulence() -> Iterator[Row]:
     result = run(taylor_green)
     yield below("Taylor–Green: error of the energy, over its start", result["energy_error"], 0.03)
-    yield below("error of the dissipation, over its peak", result["dissipation_error"], 0.09)
+    yield below("L2 error of the dissipation", result["dissipation_error"], 0.09)
     peak = [result["peak_dissipation"], result["peak_time"]]
     yield Row("that peak, and its time", peak, "0.01286 / 8.97", digits=4)
 
