@@ -23,18 +23,19 @@ WIDTH, COLOURS = 900, 96  # Of a picture. These keep it to some tens of kB.
 
 # Flags that make a long demo coarser, or that show an option.
 FLAGS = {
-    "agnesi_mountain": "--size 800 --dt 30",
+    "agnesi_mountain": "--degree 3 --dt adaptive",
     "anelastic": "--jitter 0.3",
-    "boussinesq": "--jitter 0.3 --scheme balanced --stepper midpoint",
-    "density_current": "--nz 80 --dt 1.2",
-    "rising_bubble": "--nz 100 --dt 2",
-    "schaer_mountain": "--size 300 --dt 18",
+    "boussinesq": "--degree 3",
+    "schaer_mountain": "--degree 4 --size 170",
+    "skamarock_klemp": "--degree 4",
 }
 # Which figure to show, of a demo that draws several.
 FIGURES = {
     "anelastic": "spectra.png",
     "boussinesq": "conservation.png",
+    "mountain_3d": "from_above.png",
     "pseudo_incompressible": "adjustment.png",
+    "skamarock_klemp": "snapshots.png",
 }
 
 
@@ -54,12 +55,12 @@ def cpu_seconds() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def shrink(figure: Path, target: Path) -> None:
+def shrink(figure: Path, target: Path, colours: int = COLOURS) -> None:
     """Save a small copy of `figure`."""
     picture = Image.open(figure).convert("RGB")
     picture.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
     target.parent.mkdir(exist_ok=True)
-    palette = picture.quantize(COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    palette = picture.quantize(colours, Image.Quantize.MAXCOVERAGE, kmeans=1)
     palette.save(target, optimize=True)
 
 
@@ -94,6 +95,10 @@ def main() -> None:
         sections = {part.split()[1]: part for part in parts} | {name: draw(name, demos[name])}
         kept = [section for demo, section in sections.items() if demo in demos]
         PAGE.write_text("\n".join([introduction, *kept]), encoding="utf-8")
+        if name == "mountain_3d":
+            subprocess.run(
+                [sys.executable, "-m", "scripts.draw_front_picture"], cwd=ROOT, check=True
+            )
 
 
 if __name__ == "__main__":
