@@ -18,7 +18,7 @@ PERIOD = 2.0  # The width of two rolls
 NZ, DEGREE = 3, 6
 SEED = 0.1  # The first departure from conduction, as a part of the difference between the plates
 
-FULL = script.Run(output=Path("out/rayleigh_benard"), dt=vi.Adaptive(), until=80.0)
+FULL = script.Run(output=Path("out/rayleigh_benard"), dt=vi.Adaptive(), until=150.0)
 
 
 def heated_layer(

@@ -47,6 +47,10 @@ def test_the_page_on_statistics_runs(mpirun, tmp_path):
     assert len(list(tmp_path.glob("out/*.nc"))) == 3
 
 
+def test_the_page_on_walls_runs(mpirun, tmp_path):
+    run_page("docs/walls.md", mpirun, tmp_path)
+
+
 def test_a_users_own_term_model_and_transport_conserve_energy(mpirun, tmp_path):
     assert text("docs/extending.md").count("assert budget_error") == 4
     run_page("docs/extending.md", mpirun, tmp_path)

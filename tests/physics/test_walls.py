@@ -10,6 +10,7 @@ import ufl
 from mpi4py import MPI
 
 import dolfinx_vi as vi
+from tests.mesh.test_read_mesh import saved_by_gmsh
 
 MODELS = [vi.Boussinesq, vi.Anelastic, vi.PseudoIncompressible]
 WATER = vi.Background(1.0, 1.0, g=1.0, cp=100.0)  # b = θ − 1, and ρ = 1
@@ -341,3 +342,60 @@ def test_degree_0_refuses_what_it_lacks():
     for method in ("wall_force", "wall_heat_flux"):
         with pytest.raises(ValueError, match=f"{method}.*degree=1"):
             getattr(vi.Boussinesq(grid, WATER), method)("top")
+
+
+# A square, or a cube, tilted by the angle whose sine is 0.6.
+TILTED = """
+Point(1) = {0, 0, 0}; Point(2) = {%s}; Point(3) = {%s}; Point(4) = {%s};
+Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Line(4) = {4, 1};
+Curve Loop(1) = {1:4}; Plane Surface(1) = {1}; Mesh.MeshSizeMin = 2; Transfinite Curve{1:4} = 2;
+"""
+TILTED_BOXES = {
+    2: TILTED % ("0.8, 0.6, 0", "0.2, 1.4, 0", "-0.6, 0.8, 0")
+    + 'Physical Surface(1) = {1}; Physical Curve("bed") = {1}; Physical Curve("roof") = {3};\n',
+    3: TILTED % ("0.8, 0, 0.6", "0.2, 0, 1.4", "-0.6, 0, 0.8")
+    + "made() = Extrude{0, 1, 0}{Surface{1}; Layers{1};}; Physical Volume(1) = {made(1)};"
+    + 'Physical Surface("bed") = {made(2)}; Physical Surface("roof") = {made(4)};\n',
+}
+
+
+@pytest.fixture(scope="module", params=[2, 3])
+def tilted(request, tmp_path_factory):
+    """The grid, and the unit vectors along its bed and across it."""
+    grid = vi.read_mesh(saved_by_gmsh(tmp_path_factory.mktemp("gmsh"), TILTED_BOXES[request.param]))
+    between = [0.0] * (request.param - 2)
+    return grid, np.array([0.8, *between, 0.6]), np.array([-0.6, *between, 0.8])
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_values_and_fluxes_on_gmshs_sloping_walls_give_a_linear_profile(kind, tilted):
+    grid, _, across = tilted
+    bed = vi.Wall(theta=2.0, tracers={"held": 1.0}, tracer_fluxes={"fed": -0.5})
+    roof = vi.Wall(theta_flux=0.5, tracers={"held": 3.0, "fed": 4.0})
+    options = {"walls": {"bed": bed, "roof": roof}, "tracers": ["held", "fed"]}
+    still_air = vi.Background(2.0, 1.0, g=1e-12, cp=1.0)
+    model = kind(grid, still_air, degree=1, terms=[vi.Diffusion(2.0)], **options)
+    vi.Simulation(model, 1.0, progress=False).run(8.0)
+    heights = grid.centres @ across
+    for name, start, slope in ("theta", 2, 0.25), ("held", 1, 2), ("fed", 3.75, 0.25):
+        found = model.evaluate(name, grid.centres)
+        np.testing.assert_allclose(found, start + slope * heights, atol=1e-5)
+    weight = 2 if kind is vi.PseudoIncompressible else 1
+    assert model.wall_heat_flux("bed") == pytest.approx(-0.5 * weight, rel=1e-4)
+    with pytest.raises(ValueError, match=r"no wall named 'top'\. Its walls are 'bed', 'roof'"):
+        kind(grid, still_air, degree=1, walls={"top": vi.Wall(drag=1.0)})
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_a_sliding_wall_feeds_what_drag_and_viscosity_take_on_gmshs_sloping_walls(kind, tilted):
+    grid, along, _ = tilted
+    walls = {"bed": vi.Wall(drag=2.0), "roof": vi.Wall(velocity=0.1 * along)}
+    model = kind(grid, WATER, degree=2, terms=[vi.Viscosity(0.1)], walls=walls)
+    simulation = vi.Simulation(model, 0.5, progress=False)
+    simulation.run(4.0)
+    before = model.diagnostics()
+    simulation.run(4.5)
+    power = {name: (value - before[name]) / 0.5 for name, value in model.diagnostics().items()}
+    assert power["work_wall_roof"] == pytest.approx(-0.1 * along @ model.wall_force("roof"), 1e-3)
+    assert power["work_wall_bed"] < 0 < -along @ model.wall_force("bed")
+    assert abs(power["work"]) < 1e-3 * power["work_wall_roof"]

@@ -118,8 +118,18 @@ def test_the_linear_part_is_symmetric_and_its_fastest_rate_is_known(cells):
     np.testing.assert_allclose(linear.force(flux), whole, atol=1e-12 * np.abs(whole).max())
     viscosity = matrix(lambda m: system.equations.projection.thoroughly(linear.force(m)), flux)
     fastest = max(np.abs(np.linalg.eigvals(each)).max() for each in (diffusion, viscosity))
-    # The bound takes each cell's greatest eddy viscosity, which here peaks on the no-slip wall.
+    # The estimate leans to each cell's greatest eddy viscosity, which peaks on the no-slip wall.
     assert fastest < system.mixing.fastest_rate(flow, 0.0) < 4 * fastest
+
+
+def test_the_estimate_of_the_eddies_stiffness_is_close_in_turbulence():
+    model = vi.Boussinesq(tank(), WATER, degree=3, terms=[vi.Smagorinsky()])
+    model.set(velocity=lambda x: (np.sin(9 * x[0] + 7 * x[1] ** 2), np.cos(3 * x[0] ** 2 - x[1])))
+    mixing, flow = model.discretisation.mixing, at_points(model)
+    linear, like = mixing.frozen(flow, 0.0), model.state["theta"]
+    matrix = [linear.rate("theta", each.reshape(like.shape)).ravel() for each in np.eye(like.size)]
+    fastest = np.abs(np.linalg.eigvals(matrix)).max()
+    assert fastest < mixing.fastest_rate(flow, 0.0) < 2 * fastest
 
 
 def test_bad_coefficients_are_refused():
