@@ -1,7 +1,7 @@
 """A large-eddy simulation of dry convection over warm ground (Nieuwstadt et al. 1993).
 
 Thermals stir a layer of air, and overshoot into the stable air above it. The profiles are means
-over the last tenth or so of the run, scaled by the ground's heat flux and the convective speed w*.
+over the last turnover of the run, scaled by the ground's heat flux and the convective speed w*.
 The four codes of the paper have a least heat flux of −0.09 to −0.18, and a variance of w that peaks
 at 0.41 to 0.48, at 0.3 to 0.4 of the layer's depth. About 0.06 of that is below their grid's scale.
 """
@@ -33,6 +33,26 @@ def noise(x: np.ndarray) -> np.ndarray:
     return table[i, j, k] * np.maximum(1 - x[2] / INVERSION, 0)
 
 
+def draw_profiles(means: xarray.Dataset, path: Path) -> Path:
+    """Draw the mean θ, the heat flux and the variances against height."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    theta, flux, variance = figure.subplots(1, 3, sharey=True)
+    theta.plot(means.theta, means.z)
+    flux.plot((means.theta_flux + means.theta_subgrid_flux) / HEAT_FLUX, means.z, label="whole")
+    flux.plot(means.theta_subgrid_flux / HEAT_FLUX, means.z, "--", label="subgrid")
+    for name in "wu":
+        variance.plot(means[f"{name}_variance"] / SPEED**2, means.z, label=name)
+    theta.set(xlabel="θ (K)", ylabel="z (m)", ylim=(0, HEIGHT))
+    flux.set(xlabel="heat flux over the ground's")
+    variance.set(xlabel="resolved variance over w*²")
+    flux.legend()
+    variance.legend()
+    figure.savefig(path, dpi=150)
+    return path
+
+
 def convective_layer(
     run: script.Run = FULL, *, cells: int = CELLS, degree: int = DEGREE
 ) -> dict[str, float]:
@@ -57,12 +77,13 @@ def convective_layer(
     if not script.simulate(simulation, run, fields_every=TURNOVER, diagnostics_every=TURNOVER / 10):
         return {}
 
+    means = xarray.load_dataset(path, decode_times=False).isel(time=-1)
     script.draw(
         run,
+        lambda: draw_profiles(means, run.output / "profiles.png"),
         lambda: plots.snapshots(run.output, fields=["w", "theta"]),
         lambda: plots.snapshots(run.output, run.output / "plan.png", fields="w", z=400.0),
     )
-    means = xarray.load_dataset(path, decode_times=False).isel(time=-1)
     heat_flux = (means.theta_flux + means.theta_subgrid_flux) / HEAT_FLUX
     depth = float(heat_flux.idxmin("z"))
     return script.report(

@@ -3,7 +3,7 @@
 The sides are a unit long, and the buoyancy between the two differs by one unit, so time is in units
 of free fall. All walls are no-slip, and the others insulate. The Nusselt number is the heat flux
 over that of conduction alone: 8.825 in the square at a Rayleigh number of 10⁶ (Le Quéré 1991), and
-4.3371 in the cube at 10⁵ (Tric et al. 2000), which is `--cube --rayleigh 1e5`.
+4.3371 in the cube at 10⁵ (Tric et al. 2000), which is `--cube --rayleigh 1e5 --cells 3`.
 """
 
 from pathlib import Path
