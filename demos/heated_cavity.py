@@ -41,7 +41,7 @@ def heated_cavity(
     fluid = vi.Boussinesq(grid, air, degree=degree, terms=mixing, walls=walls)
 
     simulation = vi.Simulation(fluid, run.dt)
-    if not script.simulate(simulation, run, fields_every=10.0, diagnostics_every=1.0):
+    if not script.simulate(simulation, run, fields_every=10.0):
         return {}
 
     script.draw(run, lambda: plots.snapshots(run.output, fields=["theta", "speed"]))

@@ -56,7 +56,7 @@ def rayleigh_benard(
     """Run the case, and return the Nusselt number at each plate. Call it on all ranks."""
     fluid = heated_layer(rayleigh, period, nz, degree, free_slip=free_slip)
     simulation = vi.Simulation(fluid, run.dt)
-    if not script.simulate(simulation, run, fields_every=10.0, diagnostics_every=2.0):
+    if not script.simulate(simulation, run, fields_every=10.0):
         return {}
 
     script.draw(run, lambda: plots.snapshots(run.output, fields="theta", arrows=True))
