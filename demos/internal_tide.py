@@ -47,9 +47,13 @@ def sponge_rate(x: np.ndarray) -> np.ndarray:
     return SPONGE_RATE * np.clip(1 - (LENGTH / 2 - np.abs(x[0])) / SPONGE_WIDTH, 0, 1) ** 2
 
 
-def tidal_force(x: np.ndarray, t: float) -> tuple[np.ndarray, float]:
-    """Return the force that drives U, and makes up for what the sponge takes from it."""
-    return SPEED * FREQUENCY * np.cos(FREQUENCY * t) + sponge_rate(x) * tide(t), 0.0
+def tidal_force(x: np.ndarray, t: float, depth: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the force that carries the transport U DEPTH through water of this `depth`.
+
+    It also makes up for what the sponge takes from the tide, so that only waves are damped.
+    """
+    acceleration = SPEED * FREQUENCY * np.cos(FREQUENCY * t) * DEPTH / depth
+    return acceleration + sponge_rate(x) * tide(t), 0.0
 
 
 def linear_conversion(peak: float, width: float) -> float:
@@ -79,14 +83,18 @@ def internal_tide(
     width: float = WIDTH,
 ) -> dict[str, float]:
     """Run the case, and return the last period's conversion and theory's. Call it on all ranks."""
+
+    def floor(x: np.ndarray) -> np.ndarray:
+        return peak * np.exp(-0.5 * (x / width) ** 2) - DEPTH
+
     grid = vi.box(
         x=np.linspace(-LENGTH / 2, LENGTH / 2, nx + 1),
         z=np.linspace(-DEPTH, 0, nz + 1),
         periodic="x",
-        terrain=lambda x: peak * np.exp(-0.5 * (x / width) ** 2) - DEPTH,
+        terrain=floor,
     )
     ocean = vi.Background.from_buoyancy(lambda z: BUOYANCY_FREQUENCY**2 * z, density=DENSITY)
-    terms = [vi.Forcing(tidal_force), vi.Sponge(sponge_rate)]
+    terms = [vi.Forcing(lambda x, t: tidal_force(x, t, -floor(x[0]))), vi.Sponge(sponge_rate)]
     water = vi.Boussinesq(grid, ocean, degree=degree, terms=terms)
 
     simulation, path = vi.Simulation(water, run.dt), run.output / "profiles.nc"
