@@ -134,7 +134,8 @@ class Collocation(ImplicitStep):
 
     def _damped(self, stiff: StiffPart, states: list[State], better: list[State]) -> list[State]:
         """Return the next stages by Newton's method for mixing alone, with the tableau's T."""
-        improved, carried = [], []
+        improved: list[State] = []
+        carried: list[State] = []
         for state, plain in zip(states, better, strict=True):
             residual = summed(
                 [1, -1, *[self._tableau.below] * len(carried)], [plain, state, *carried]

@@ -115,7 +115,7 @@ class ImplicitExplicit(Stepper):
         self._last_defect = summed(DEFECT[1:], increments)
 
         # The budgets: all rates with the explicit weights, and the stiff part with the difference.
-        step = step_from(old, dt, EXPLICIT[-1, 1:-1], whole)
+        step = step_from(old, dt, EXPLICIT[-1, 1:-1].tolist(), whole)
         extra = dt * (IMPLICIT[-1, 1:] - EXPLICIT[-1, 1:])
         added = combined(step.added, extra, implicit)
         heat = step.heat + stiff.heats(summed(extra, increments))

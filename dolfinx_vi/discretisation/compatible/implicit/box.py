@@ -54,7 +54,7 @@ class BoxInverse:
             return self._last[1]
         modes, axes = self._modes(linear, rounded), self._spaces.axes
         components = range(self._spaces.components if self._is_flux else 1)
-        families = [[modes[b][0 if a == b else 1] for b in axes] for a in components]
+        families = [[modes[b][0] if a == b else modes[b][1] for b in axes] for a in components]
         matrices = [[family.modes for family in each] for each in families]
         diagonals = np.array([self._diagonal(each, weight) for each in families])
         mobilities = np.divide(1, diagonals, out=np.zeros_like(diagonals), where=diagonals > 0)

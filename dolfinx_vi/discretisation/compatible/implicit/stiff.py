@@ -84,9 +84,9 @@ class ImplicitMixing(StiffPart):
 
     def _solve(self, name: str, loads: ndarray, guess: ndarray | None, tolerance: float) -> ndarray:
         comm, shared = self._spaces.comm, self._shared
-        operators = (partial(self._matrix, name), self._inverses[name])
+        matrix, inverse = partial(self._matrix, name), self._inverses[name]
         accuracy = (shared.scales[name], tolerance, self._noise[name])
-        solution, count = conjugate_residuals(comm, *operators, loads, guess, *accuracy)
+        solution, count = conjugate_residuals(comm, matrix, inverse, loads, guess, *accuracy)
         shared.iterations[name] += count
         if name == FLUX:
             return shared.without_divergence(solution)
