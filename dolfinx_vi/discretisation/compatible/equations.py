@@ -129,12 +129,14 @@ class Equations:
                 powers[k] -= np.vdot(ideal.kinetic_gradient, added) if variable else 0.0
         if loads := [term.loads for term in terms if term.loads is not None]:
             force += self.spaces.test_velocity(sum(loads[1:], start=loads[0]))
-        if spin_up and guess is not None:
-            guess = add_scaled(guess.copy(), -spin_up, flux)
+        dissipation = ideal.dissipation_power
+        del ideal, sensitivity  # A run's memory peaks in the projection.
+        if guess is not None:
+            guess = add_scaled(guess.copy(), -spin_up, flux) if spin_up else guess.copy()
         rates[FLUX] = self.projection(force, buoyant if variable else None, guess, gain)
         if spin_up:
             add_scaled(rates[FLUX], spin_up, flux)
-        return rates, powers, ideal.dissipation_power
+        return rates, powers, dissipation
 
     def inertia(self, theta: ndarray) -> ndarray:
         """Return r at the quadrature points, for θ′."""

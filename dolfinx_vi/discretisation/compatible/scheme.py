@@ -10,6 +10,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy import ndarray
 
+from ...arrays import reuse_freed_memory
 from ...background.profile import as_profile
 from ...mesh.grid import Grid
 from ...mesh.subdivision import Subdivision
@@ -48,6 +49,8 @@ _RANGE_ADVICE = (
     0.15,
     "The cells do not resolve a front. Use transport='bounded', more Diffusion or smaller cells.",
 )
+# Values of θ on a rank, from which the allocator's habits slow a step.
+_LARGE = 50_000
 
 
 class Compatible(MethodOfLines):
@@ -189,6 +192,8 @@ class Compatible(MethodOfLines):
         # Buoyancy counts for the speed that it can cause.
         theta = speed * self.problem.buoyancy_per_kelvin(self.rest)
         spaces.release()  # A stepper asks for this last before it runs.
+        if self.rest.size > _LARGE:
+            reuse_freed_memory()
         return {FLUX: flux, THETA: theta, **dict.fromkeys(self.problem.tracers, speed)}
 
     def fastest_rates(self, state: State, time: float) -> FastestRates:

@@ -95,7 +95,7 @@ class Projection:
         Args:
             force: f.
             buoyant: The q′ that sets the inertia, if that is not the inertia of rest.
-            guess: A divergence-free flux to start from. It is not changed.
+            guess: A divergence-free flux to start from. It is overwritten.
             gain: If given, the guess's error is to fall by about this factor, however small it is.
         """
         if self._exact_at_rest and buoyant is None:
@@ -107,7 +107,7 @@ class Projection:
         residual = self.approximately(np.subtract(force, unbalanced, out=unbalanced))
         del unbalanced
         if gain and self._gain_of_one_solve(buoyant) < _SMALL_CHANGE:
-            return np.add(guess, residual, out=residual)
+            return np.add(guess, residual, out=guess)
         return self._iterate(force, guess, residual, buoyant, gain)
 
     def masses(self) -> ndarray:
@@ -135,7 +135,7 @@ class Projection:
         buoyant: ndarray | None,
         gain: float,
     ) -> ndarray:
-        """Return a better `solution`, whose `residual` has been through `approximately`.
+        """Improve `solution`, whose `residual` has been through `approximately`.
 
         Most of a force is a gradient, which the pressure balances. This method never multiplies by
         that part, so unlike conjugate gradients it loses no digits to it.
@@ -148,17 +148,18 @@ class Projection:
         for iteration in range(_MOST_ITERATIONS):
             # Adding the residual is one more iteration, which gains as much as the last one did.
             if not error * ratio > enough:  # Also for a NaN, which the stepper reports.
-                return np.add(solution, residual, out=residual)
+                return np.add(solution, residual, out=solution)
             momentum, before = self._momentum(residual, buoyant), energy
             (energy,) = self._dots((residual, momentum))
             if energy <= 0:  # A negative inertia: the state has blown up.
                 return np.full_like(solution, np.nan)
             if direction is None or pushed is None:
-                solution, direction, pushed = solution.copy(), residual.copy(), momentum
+                direction, pushed = residual.copy(), momentum
             else:
                 direction *= energy / before
                 direction += residual
                 pushed = add_scaled(momentum, energy / before, pushed)
+            del momentum
             response = self.approximately(pushed)
             (answer,) = self._dots((response, pushed))
             # In a balanced flow all that is left may be noise, which no force could cause. A step

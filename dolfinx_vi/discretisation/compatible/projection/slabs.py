@@ -26,19 +26,26 @@ class Slabs:
     Args:
         spaces: On a grid that has a lattice.
         shapes: For each component of a field, its number of values along each axis of a cell.
+        least_room: The least size of `room`.
 
     Attributes:
         thicknesses: The cells in x of each rank's slab.
         arrays: This rank's slab of each component, with one axis for each of the box's.
+        room: The flat array that those lie in. Others may use it between `fill` and `empty_into`.
     """
 
-    def __init__(self, spaces: Spaces, shapes: Sequence[Sequence[int]]) -> None:
+    def __init__(self, spaces: Spaces, shapes: Sequence[Sequence[int]], least_room: int) -> None:
         comm, lattice = private(spaces.comm), spaces.grid.lattice
         assert lattice is not None
         ends = lattice.shape[0] * np.arange(comm.size + 1) // comm.size
         self.thicknesses = np.diff(ends)
         cells = np.array([self.thicknesses[comm.rank], *lattice.shape[1:]])
-        self.arrays = [np.empty(cells * shape) for shape in shapes]
+        sizes = [math.prod(cells * shape) for shape in shapes]
+        self.room = np.empty(max(sum(sizes), least_room))
+        self.arrays = [
+            self.room[part].reshape(cells * shape)
+            for part, shape in zip(consecutive(sizes), shapes, strict=True)
+        ]
         self._parts = consecutive([math.prod(shape) for shape in shapes])
 
         def places(index: ndarray, array: ndarray) -> ndarray:
@@ -52,8 +59,8 @@ class Slabs:
             ways: list[list[_Copier]] = [[], []]
             for shape, array in zip(shapes, self.arrays, strict=True):
                 rows = places(np.argwhere(np.ones(shape)), array)
-                sizes = (width, columns[order], len(order), len(rows), shape[-1])
-                arguments = (*sizes, rows, places(index * shape, array), array)
+                counts = (width, columns[order], len(order), len(rows), shape[-1])
+                arguments = (*counts, rows, places(index * shape, array), array)
                 for way in (_FORTH, _BACK):
                     ways[way].append(prepared(spaces.library.rearrange, *arguments, way))
             return ways

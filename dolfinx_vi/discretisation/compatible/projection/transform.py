@@ -37,18 +37,21 @@ class BoxTransform:
             cells * (spaces.reference.degree + 1) for cells in spaces.grid.lattice.shape
         )
         shapes = [[factor.dim for factor in basis.factors] for basis in bases]
-        self._slabs = Slabs(spaces, shapes)
+        most_lines = -(-math.prod(others) // spaces.comm.size)
+        self._slabs = Slabs(spaces, shapes, least_room=len(bases) * first * most_lines)
         rows = np.outer([shape[0] for shape in shapes], self._slabs.thicknesses)
         self._lines = Transposition(spaces.comm, rows, math.prod(others))
         self._beside = np.unravel_index(self._lines.own_columns, others)
-        self._amplitudes = np.empty((len(bases), first, len(self._lines.own_columns)))
+        # The slabs lie idle for as long as there are amplitudes.
+        shape = (len(bases), first, len(self._lines.own_columns))
+        self._amplitudes = self._slabs.room[: math.prod(shape)].reshape(shape)
 
     def spread(self, axis: int, values: ndarray) -> ndarray:
         """Lay out one number for each mode of an axis, to broadcast against the amplitudes."""
         return values[self._beside[axis - 1]] if axis else values[:, None]
 
     def to_modes(self, matrices: Matrices, loads: ndarray) -> ndarray:
-        """Return each mode's load, (component, mode in x, own line), until the next call."""
+        """Return each mode's load, (component, mode in x, own line), until any next call."""
         slabs, lines = self._slabs, self._lines
         slabs.fill(loads)
         for slab, rows, each in zip(slabs.arrays, lines.by_rows, matrices, strict=True):
