@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from numbers import Integral, Real
 from typing import Any
 
@@ -51,6 +51,19 @@ def instance(name: str, value: object, kind: type, remedy: str) -> None:
     """Refuse `value` unless it is a `kind`."""
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be a {kind.__name__}, not {value!r:.80}. {remedy}")
+
+
+def picks_one_point(function: Callable[..., Any], arrays: list[np.ndarray], result: Any) -> bool:
+    """Return whether the one number that `function(*arrays)` gave belongs to one of the points.
+
+    A constant gives the same for the points in another order. A function of `x[0]` does not.
+    """
+    if np.ndim(result) or not np.isfinite(result) or (size := arrays[0].shape[-1]) < 2:
+        return False
+    return any(
+        function(*(np.roll(x, -shift, axis=-1) for x in arrays)) != result
+        for shift in (1, size // 3, size // 2)
+    )
 
 
 def nan_where_masked(values: Any) -> Any:

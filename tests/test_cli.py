@@ -90,6 +90,13 @@ def test_energy_error_leaves_out_work_and_has_both_scales(tmp_path, drawn):
     assert (tmp_path / "new" / "budget.pdf").read_bytes().startswith(b"%PDF")
 
 
+def test_mass_error_leaves_out_the_heat_through_walls(tmp_path, drawn):
+    rows = "time,energy,kinetic_energy,mass,heat\n0,1,1,10,2\n1,1,1,14,5\n"
+    (tmp_path / "diagnostics.csv").write_text(rows)
+    plots.conservation(tmp_path)
+    assert list(drawn["conservation"].axes[2].lines[0].get_ydata()) == [0, 0.1]
+
+
 def test_spectrum_finds_a_sine_though_the_time_step_changes():
     times = np.concatenate([np.arange(0, 40, 0.1), np.arange(40, 40 * np.pi, 0.05)])
     omega, amplitudes = amplitude_spectrum(times, 300 + 0.2 * np.sin(0.7 * times)[:, None])

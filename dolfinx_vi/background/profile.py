@@ -14,6 +14,8 @@ type ProfileLike = float | Callable[[Any], Any]
 type WindLike = ProfileLike | tuple[ProfileLike, ProfileLike]
 type Profile = Callable[[ArrayLike], np.ndarray]
 
+_CALLING = "It is called with a flat array of heights: write `lambda z:` and use z, not x[1]."
+
 
 def as_profile(name: str, source: ProfileLike) -> Profile:
     """Turn a number or a function of z into a map from any array to floats of the same shape."""
@@ -32,6 +34,9 @@ def as_profile(name: str, source: ProfileLike) -> Profile:
             return np.empty(np.shape(z))
         try:
             values = np.asarray(checks.nan_where_masked(source(heights)))
+        except IndexError as error:
+            error.add_note(f"This arose in the background's {name}. {_CALLING}")
+            raise
         except (TypeError, ValueError):  # It takes scalars only, as `math.exp` and `if` do.
             values = np.array([_at_one_height(name, source, h) for h in np.ravel(z).tolist()])
         if values.shape not in ((), heights.shape) or values.dtype.kind not in "fiu":
@@ -39,6 +44,8 @@ def as_profile(name: str, source: ProfileLike) -> Profile:
                 f"{name} must return one real number for each height; for {heights.size} "
                 f"height(s) it returned shape {values.shape} and type {values.dtype}."
             )
+        if checks.picks_one_point(source, [heights], values):
+            raise ValueError(f"{name} gives one value for many heights. {_CALLING}")
         return np.broadcast_to(values, heights.shape).astype(float).reshape(np.shape(z))
 
     return profile

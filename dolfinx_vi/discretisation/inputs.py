@@ -10,7 +10,7 @@ import numpy as np
 from numpy import ndarray
 
 from ..mesh.grid import Grid
-from ..physics.fields import checked, coordinates
+from ..physics.fields import called, checked, coordinates
 
 type Field = np.typing.ArrayLike | Callable[[ndarray], Any] | dolfinx.fem.Function
 
@@ -29,5 +29,5 @@ def evaluate_field(
         at_points = field.eval(coordinates(points).T.copy(), cells.astype(np.int32))
         values = at_points.reshape(len(points), -1).T
     elif callable(field):
-        values = field(coordinates(points))
+        values = called(name, field, points)
     return checked(name, values, points, components)

@@ -187,7 +187,7 @@ class Discretisation(ABC):
         """Return the largest |div(σu)|/σ, and the largest Courant number per unit of time."""
 
     def wall_force(self, name: str, state: State, time: float) -> ndarray:
-        """Return the force of the fluid on a named wall, with one component for each axis."""
+        """Return the force of the fluid on a named wall, along each axis and then that of v."""
         raise ValueError("Degree 0 has no wall_force. Give the model degree=1 or more.")
 
     def wall_heat_flux(self, name: str, state: State, time: float) -> float:

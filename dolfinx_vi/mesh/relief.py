@@ -93,11 +93,8 @@ def _evaluate(terrain: Terrain, places: list[np.ndarray]) -> np.ndarray:
             f"terrain must return one value for each point, but gave shape {heights.shape} "
             f"for x of shape {(places[0].size,)}."
         )
-    if heights.shape == () and np.isfinite(heights):
-        # Level ground gives the same for points in another order. A function of x[0] does not.
-        for shift in (1, places[0].size // 2):
-            if terrain(*(np.roll(x, -shift) for x in arguments)) != heights:
-                raise ValueError(f"terrain gives one height for many points. {_CALLING}")
+    if checks.picks_one_point(terrain, arguments, heights):
+        raise ValueError(f"terrain gives one height for many points. {_CALLING}")
     return np.broadcast_to(heights, places[0].size).reshape(places[0].shape)
 
 

@@ -102,6 +102,11 @@ def _evaluate(name: str, function: float | Function, x: np.ndarray) -> np.ndarra
             f"{name} must return one value for each point, but gave shape {values.shape} "
             f"for x of shape {x.shape}."
         )
+    if x.ndim == 1 and callable(function) and checks.picks_one_point(function, [x], values):
+        raise ValueError(
+            f"{name} gives one height for many points. It is called with a flat array of x: "
+            "use x itself, not x[0]."
+        )
     values = np.broadcast_to(values, x.shape[-1:])
     if not np.isfinite(values).all():
         where = np.atleast_2d(x)[0, np.argmin(np.isfinite(values))]

@@ -20,7 +20,7 @@ from ..discretisation.compatible.scheme import Compatible
 from ..discretisation.inputs import Field
 from ..discretisation.interface import Conversion, Discretisation, Range, Step
 from ..mesh.grid import Grid
-from ..parallel import raising_together, reduce
+from ..parallel import raising_together, reduce, warn_together
 from ..physics.lagrangians import Lagrangian, recognise_boussinesq
 from ..physics.problem import Problem
 from ..physics.state import CROSS, FLUX, THETA, State
@@ -95,6 +95,12 @@ class Model(ABC):
 
         lagrangian = recognise_boussinesq(self.lagrangian(), background.g, grid.bounds[:, -1])
         self._problem = Problem(background, lagrangian, tuple(terms), names, grid.dimension, walls)
+        if self._problem.balances_no_wind(*grid.bounds[:, -1]):
+            warn_together(
+                grid.comm,
+                "Rotation(geostrophic=True) adds no pressure gradient, as the background has no "
+                "wind. Give the Background wind=; a velocity from `set` is not balanced.",
+            )
         self._units, self._term_descriptions = self._problem.units, [*map(repr, terms)]
         discretisation: Discretisation
         if not self.degree:
@@ -334,16 +340,23 @@ class Model(ABC):
                 figures |= {name: sum(parts.values()), **parts}
         return figures
 
-    def wall_force(self, name: str) -> np.ndarray:
+    def wall_force(self, name: str, *, cross: bool = False) -> np.ndarray:
         """Return the force of the fluid on a named wall, in N, or in N/m in a slice.
 
         It is that of the pressure p′, the viscous stress and the drag, as (x, z) or (x, y, z).
+
+        Args:
+            name: One of `grid.walls`.
+            cross: Give (x, y, z) in a slice too. With `Rotation`, y is the stress of v.
 
         Example:
             >>> vi.Anelastic(grid, background, degree=1).wall_force("bottom").shape
             (2,)
         """
-        return self.discretisation.wall_force(name, self.state, self.time)
+        force = self.discretisation.wall_force(name, self.state, self.time)
+        if self.grid.dimension == 3:
+            return force
+        return np.insert(force[:2], 1, force[2:].sum()) if cross else force[:2]
 
     def wall_heat_flux(self, name: str) -> float:
         """Return ∮ σ F dA over a named wall, where F is the flux of θ into the fluid in K m/s.
@@ -431,6 +444,11 @@ class Model(ABC):
 
 
 def _tracer_names(tracers: Sequence[str], dimension: int) -> list[str]:
+    if isinstance(tracers, Mapping):
+        raise TypeError(
+            f"A model takes only the names of its tracers, as tracers={list(tracers)}. Give their "
+            "values to model.set(tracers=...)."
+        )
     names = [tracers] if isinstance(tracers, str) else list(tracers)
     for name in names:
         checks.instance("Each of tracers", name, str, "Give the values with set(tracers=...).")

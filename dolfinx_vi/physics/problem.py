@@ -85,6 +85,11 @@ class Problem:
         theta0 = self.lagrangian.theta0 or 0.0
         return self.buoyancy_per_kelvin(rest) * (rest - theta0 + perturbation)
 
+    def balances_no_wind(self, bottom: float, top: float) -> bool:
+        """Return whether a `Rotation` is geostrophic in a background that is calm throughout."""
+        asked = any(isinstance(term, Rotation) and term.geostrophic for term in self.terms)
+        return asked and not np.any(self.background.wind(np.linspace(bottom, top, COLUMN_SAMPLES)))
+
     def greatest_frequency(self, bottom: float, top: float) -> float:
         """Return the background's greatest buoyancy frequency N between two heights."""
         z = np.linspace(bottom, top, COLUMN_SAMPLES)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy import ndarray
 
 from .. import checks
-from .fields import checked, coordinates
+from .fields import called, checked
 from .state import THETA
 
 type WallValue = float | Callable[..., Any]
@@ -125,9 +125,9 @@ def evaluate(label: str, value: Any, points: ndarray, time: float, components: i
     if not len(points):
         return np.empty((components, 0))
     if depends_on_time(value):
-        label, value = f"{label} at t = {time:g}", value(coordinates(points), time)
+        label, value = f"{label} at t = {time:g}", called(label, value, points, time)
     elif callable(value):
-        value = value(coordinates(points))
+        value = called(label, value, points)
     if isinstance(value, int | float) and value == 0:
         return np.zeros((components, len(points)))
     return checked(label, value, points, components)

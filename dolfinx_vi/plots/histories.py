@@ -22,7 +22,7 @@ def conservation(results: Where, path: Where | None = None) -> Path:
     The energy error, less the work of any extra terms, is shown relative to the total and to the
     peak of K. The total may be mostly the background's, which hides an error that matters. The
     potential energy P may be zero or negative, so the total is K + |P| at the start, or the peak
-    of K if that is more.
+    of K if that is more. The mass error leaves out the heat that has come through walls.
 
     Args:
         results: An output folder, or its `diagnostics.csv`.
@@ -39,13 +39,15 @@ def conservation(results: Where, path: Where | None = None) -> Path:
     energy, kinetic, mass = table["energy"], table["kinetic_energy"], table["mass"]
     budget = energy - table.get("work", 0.0)
     change = "(E − E₀ − work)" if "work" in table else "(E − E₀)"
+    kept = mass - table.get("heat", 0.0)
+    gain = "(M − M₀ − heat)" if "heat" in table else "(M − M₀)"
     total = max(kinetic[0] + abs(energy[0] - kinetic[0]), kinetic.max())
     panels = {
         "Energy error, against the total": _ratio(budget - budget[0], change, total, "total"),
         "Energy error, against the motion": _ratio(
             budget - budget[0], change, kinetic.max(), "max K"
         ),
-        "Mass error": _ratio(mass - mass[0], "(M − M₀)", mass[0], "M₀"),
+        "Mass error": _ratio(kept - kept[0], gain, mass[0], "M₀"),
         "Kinetic energy": (kinetic, "K"),
     }
     with canvas.styled(9.0, 5.2) as figure:

@@ -110,7 +110,8 @@ class Progress:
         time, share = f"t = {clock.time:.{6 if adaptive else 10}g}", done / (done + left)
         flow = [f"dt = {clock.dt:.3g}"] if adaptive else []
         flow += [f"KE = {self._kinetic_energy():.4g}"]
-        outlook = f"took {_duration(self._shown_at - self._start)}"
+        spent = _duration(self._shown_at - self._start)
+        outlook = f"{spent} so far" if left else f"took {spent}"
         if left and each is not None:
             outlook = f"{_duration(left * each)} left"
         if self._bar is not None:

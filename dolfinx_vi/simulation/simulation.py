@@ -138,6 +138,8 @@ class Simulation:
         self._refuse_while_running("add")
         if not callable(callback):
             raise TypeError(f"callback must be a callable of the simulation, not {callback!r}.")
+        if isinstance(callback, type) and hasattr(callback, "start"):
+            raise TypeError(f"Add an instance, {callback.__name__}(...), and not the class.")
         self.callbacks.add(callback, make_schedule(every, every_steps, at))
         return callback
 

@@ -7,6 +7,7 @@ import dolfinx
 import numpy as np
 import pytest
 import ufl
+import xarray
 from mpi4py import MPI
 
 import dolfinx_vi as vi
@@ -199,6 +200,28 @@ def test_drag_spins_down_a_well_mixed_layer(dimension):
     assert start - model.kinetic_energy() == pytest.approx(start * (1 - speed**2), rel=3e-3)
     force = 3.0 * drag * speed**2 * wind * 2 ** (dimension - 1)
     np.testing.assert_allclose(model.wall_force("bottom"), force, rtol=3e-3, atol=1e-10)
+
+
+def test_an_ekman_layer_in_a_slice_pulls_the_floor_at_45_degrees(tmp_path):
+    depth, nu, wind = 0.1, 0.005, 0.2  # depth = √(2ν/f), with f = 1
+    grid = vi.box(x=[0, 50], z=np.linspace(0, 1, 7) ** 2, periodic="x")
+    terms = [vi.Viscosity(nu), vi.Rotation(1.0, geostrophic=True)]
+    sea = vi.Background(1.0, 3.0, g=1.0, cp=100.0, wind=wind)
+    model = vi.Boussinesq(grid, sea, degree=4, terms=terms, walls={"bottom": NO_SLIP})
+
+    def spiral(x):
+        return wind * (1 - np.exp(-(1 + 1j) * x[1] / depth))
+
+    model.set(velocity=lambda x: (spiral(x).real, 0), cross_velocity=lambda x: spiral(x).imag)
+    simulation = vi.Simulation(model, 0.1, progress=False)
+    simulation.add(vi.Profiles(tmp_path / "ekman.nc", walls=["bottom"]))
+    simulation.run(0.5)
+    stress = 3.0 * nu * wind / depth
+    exact = 50 * np.array([stress, stress, 0])
+    np.testing.assert_allclose(model.wall_force("bottom", cross=True), exact, atol=1e-4)
+    np.testing.assert_allclose(model.wall_force("bottom"), exact[::2], atol=1e-4)
+    written = xarray.load_dataset(tmp_path / "ekman.nc").force_y_bottom[-1]
+    assert written == pytest.approx(exact[1], rel=1e-3)
 
 
 def test_the_force_on_hills_converges_to_the_loss_of_momentum():

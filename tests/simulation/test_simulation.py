@@ -196,7 +196,7 @@ def test_a_slow_first_step_does_not_spoil_the_time_left(monkeypatch):
     assert bool(lines) == speaker
     if speaker:
         first, *between, last = lines
-        assert first.startswith("t = 0.1, step 1 of 31") and first.endswith("took 0:01:00")
+        assert first.startswith("t = 0.1, step 1 of 31") and first.endswith("0:01:00 so far")
         assert between
         for line in between:
             left = round(3.1 - float(line.split(",")[0].removeprefix("t = ")))

@@ -250,10 +250,12 @@ class Compatible(MethodOfLines):
 
     def wall_force(self, name: str, state: State, time: float) -> ndarray:
         wall, axes = Surface.of_wall(self.spaces, name), len(self.spaces.axes)
-        force = self.evaluator("pressure", state, time)(wall.places) * wall.areas * wall.normals
+        force = np.zeros((self.spaces.components, len(wall.areas)))
+        pressure = self.evaluator("pressure", state, time)(wall.places)
+        force[:axes] = pressure * wall.areas * wall.normals
         if self.mixing:
             traction = self.mixing.traction(self._flow(state), time, wall)
-            force += self.problem.lagrangian.pressure_unit * traction[:axes]
+            force += self.problem.lagrangian.pressure_unit * traction
         return reduce(self.grid.comm, force.sum(axis=1))
 
     def wall_heat_flux(self, name: str, state: State, time: float) -> float:

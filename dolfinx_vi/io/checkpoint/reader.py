@@ -69,6 +69,11 @@ class _OpenCheckpoint:
         self.blocks: dict[str, np.ndarray] = {}
         self.totals: dict[str, int] = {}
         self.checksums: dict[str, np.uint64] = {}
+        if path.is_dir():
+            raise FileNotFoundError(
+                f"There is no checkpoint {path}: it is a folder. Name the file that Checkpoint "
+                f"wrote, such as {path / 'state.h5'}."
+            )
         if not path.is_file():
             raise FileNotFoundError(f"There is no checkpoint {path}. Check the path.")
         try:

@@ -122,7 +122,9 @@ def _profile(name: str, title: str, units: str) -> Variable:
 def _on_wall(model: Model, wall: str) -> Iterator[tuple[Variable, float]]:
     """Yield the components of the force on a wall, and the heat flux through it. Collective."""
     is_slice = model.grid.dimension == 2
-    for axis, force in zip("xz" if is_slice else "xyz", model.wall_force(wall), strict=True):
+    cross = model.discretisation.problem.has_cross_velocity
+    axes = "xz" if is_slice and not cross else "xyz"
+    for axis, force in zip(axes, model.wall_force(wall, cross=cross), strict=True):
         title, units = f"force of the fluid on {wall}, along {axis}", "N m-1" if is_slice else "N"
         yield Variable(f"force_{axis}_{wall}", (), {"long_name": title, "units": units}), force
     about = {"long_name": f"rate at which the integral of sigma theta enters through {wall}"}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy import ndarray
 
 from ... import checks
-from ..fields import checked, coordinates
+from ..fields import called, checked
 from .base import ContinuousTerm
 
 
@@ -69,7 +69,8 @@ class Sponge(ContinuousTerm):
             strengths: `strength` at the points, if the caller has evaluated it.
         """
         if strengths is None:
-            given = self.strength(coordinates(points)) if callable(self.strength) else self.strength
+            strength = self.strength
+            given = called("strength", strength, points) if callable(strength) else strength
             strengths = checked("strength", given, points)[0]
         checks.non_negative("strength", strengths.min(initial=0.0))
         if self.above is None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy import ndarray
 
-from ..fields import checked
+from ..fields import called, checked
 from ..state import THETA
 from .pointwise import Flow, PointwiseTerm
 
@@ -34,7 +34,8 @@ class _Prescribed(PointwiseTerm):
     def _evaluate(self, flow: Flow, components: int) -> ndarray:
         # Checked here too, so that a function that returns None is not taken for "no force".
         label = f"The function of {type(self).__name__} at t = {flow.time:g}"
-        return checked(label, self.function(flow.x, flow.time), flow.points, components)
+        values = called(label, self.function, flow.points, flow.time)
+        return checked(label, values, flow.points, components)
 
 
 class Forcing(_Prescribed):
