@@ -112,12 +112,14 @@ def depends_on_time(value: object) -> bool:
     if not callable(value):
         return False
     try:
-        inspect.signature(value).bind("x", "t")
+        signature = inspect.signature(value)
+        last = signature.parameters[[*signature.bind("x", "t").arguments][-1]]
     except TypeError:
         return False
     except ValueError:  # A compiled function may not tell.
-        pass
-    return True
+        return True
+    # In f(x, width=1e3), width is not the time.
+    return last.default is last.empty or last.name in ("t", "time")
 
 
 def evaluate(label: str, value: Any, points: ndarray, time: float, components: int = 1) -> ndarray:

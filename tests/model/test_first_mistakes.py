@@ -94,6 +94,21 @@ def test_a_channel_whose_terrain_indexes_x_is_refused():
         vi.terrain_channel(lambda x: 0.2 * np.sin(np.pi * x[0]) ** 2, 2.0, 1.0, size=0.3)
 
 
+@pytest.mark.parametrize(
+    ("flux", "mean"),
+    [
+        (lambda x, strength=3.0: strength, 3.0),
+        (lambda x, t=3.0: t, 0.5),
+        (lambda x, s: s, 0.5),
+        (lambda *arguments: arguments[1], 0.5),
+    ],
+)
+def test_a_default_argument_of_a_walls_function_is_not_taken_for_the_time(grid, flux, mean):
+    model = vi.Boussinesq(grid, AIR, degree=1, walls={"top": vi.Wall(theta_flux=flux)})
+    vi.Simulation(model, 0.25, progress=False).run(1.0)
+    assert model.diagnostics()["heat"] == pytest.approx(2 * mean)
+
+
 def test_values_of_tracers_are_not_dropped_in_silence(grid):
     with pytest.raises(TypeError, match=r"tracers=\['dye'\]"):
         vi.Boussinesq(grid, AIR, tracers={"dye": 1.0})
