@@ -63,6 +63,7 @@ def test_a_sweep_gives_back_its_solvers_and_communicators(no_automatic_collectio
                 simulation.add(lambda _, itself=simulation: None)
         return len(factors)
 
+    gc.collect()  # What earlier tests left goes when the next PETSc object is made.
     sweep(2)
     gc.collect()
     spare = spare_communicators()
