@@ -33,7 +33,7 @@ SMALL_DEMOS: dict[str, tuple[float, dict[str, Any]]] = {
     "skamarock_klemp": (3000.0, {"degree": 3, "nz": 16}),
     "taylor_green": (12.0, {"cells": 3}),
 }
-# An implicit step with eddies costs five explicit ones, so `Adaptive` often prefers more but cheaper
+# An implicit step with eddies costs five explicit ones, so `Adaptive` often takes more but cheaper
 # steps. Fixed implicit steps are fewer still, and take about as long in all.
 EXPLICIT = {"convective_layer": "rk4"}
 
