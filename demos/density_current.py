@@ -38,7 +38,7 @@ def cold_blob(x: np.ndarray) -> np.ndarray:
 
 
 def front_of(fluid: vi.Model) -> float:
-    """Return the place of the front."""
+    """Return the place of the front, or −inf while there is none."""
     if fluid.degree:
         x = np.arange(0, LENGTH, FRONT_SPACING)
         theta = fluid.evaluate("theta_perturbation", np.column_stack([x, 0 * x]))
