@@ -116,10 +116,10 @@ def test_a_flux_warms_a_layer_as_a_parabola():
     options = {"terms": [vi.Diffusion(7.0, 1.0)], "walls": {"bottom": wall}, "tracers": ["dye"]}
     model = vi.Boussinesq(column(1), WATER, degree=2, **options)
     with warnings.catch_warnings(action="error"):
-        run(model, 1.2)
+        run(model, 2.0)  # Until the start has died away.
     for name, flux in ("theta_perturbation", -0.1), ("dye", 0.3):
         z, values = profile(model, name)
-        np.testing.assert_allclose(values, flux * (1.2 + (1 - z) ** 2 / 2 - 1 / 6), atol=1e-6)
+        np.testing.assert_allclose(values, flux * (2.0 + (1 - z) ** 2 / 2 - 1 / 6), atol=1e-6)
     assert model.wall_heat_flux("bottom") == pytest.approx(-0.2)
     assert model.wall_heat_flux("top") == 0
 
