@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import re
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -15,6 +14,7 @@ from .. import checks, extras
 from ..files import user_path
 from ..model.model import Model
 from ..model.points import LocatedPoints
+from . import cf
 from .output import chosen_fields
 from .ranges import Range, box_centres, lattice, window
 from .results import FieldSeries
@@ -24,30 +24,6 @@ if TYPE_CHECKING:
     import xarray
 
 type Results = FieldSeries | str | PathLike[str]
-
-_CF_ATTRIBUTES = {
-    "x": {"long_name": "horizontal distance", "units": "m", "axis": "X"},
-    "y": {"long_name": "horizontal distance", "units": "m", "axis": "Y"},
-    "z": {"long_name": "height", "units": "m", "axis": "Z", "positive": "up"},
-    "time": {"long_name": "model time", "units": "s"},
-    "theta": {"long_name": "potential temperature", "standard_name": "air_potential_temperature"},
-    "theta_perturbation": {"long_name": "potential temperature perturbation"},
-    "u": {"long_name": "horizontal velocity", "standard_name": "x_wind"},
-    "v": {"long_name": "horizontal velocity", "standard_name": "y_wind"},
-    "w": {"long_name": "vertical velocity", "standard_name": "upward_air_velocity"},
-    "cross_velocity": {"long_name": "cross-slice velocity", "standard_name": "y_wind"},
-    "pressure": {"long_name": "pressure perturbation"},
-    "vorticity": {"long_name": "vorticity, dw/dx - du/dz"},
-    "vorticity_x": {"long_name": "vorticity, dw/dy - dv/dz"},
-    "vorticity_y": {"long_name": "vorticity, du/dz - dw/dx"},
-    "vorticity_z": {"long_name": "vorticity, dv/dx - du/dy"},
-}
-# The variables that a vector becomes, by its name and its length.
-_COMPONENTS = {
-    ("velocity", 2): ("u", "w"),
-    ("velocity", 3): ("u", "v", "w"),
-    ("vorticity", 3): ("vorticity_x", "vorticity_y", "vorticity_z"),
-}
 
 
 def sample(
@@ -160,31 +136,18 @@ def _dataset(
     dimensions = [name for name, values in axes.items() if np.ndim(values)]
     dataset = xarray.Dataset(coords=axes)
     for name in axes:
-        dataset[name].attrs.update(_CF_ATTRIBUTES[name])
+        dataset[name].attrs.update(cf.ATTRIBUTES[name])
         dataset[name].encoding["_FillValue"] = None  # CF allows no gaps in a coordinate.
     for field, values in sampled.items():
-        parts = {field: values}
-        if values.ndim > len(dimensions):
-            parts = dict(
-                zip(_COMPONENTS[field, len(lines)], np.moveaxis(values, -1, 0), strict=True)
-            )
-        known = {} if field in settings.get("tracers", ()) else _CF_ATTRIBUTES
+        parts = np.moveaxis(values, -1, 0) if values.ndim > len(dimensions) else [values]
+        described = cf.components(field, units[field], len(lines), settings.get("tracers", ()))
         taken = [other for other in sampled if other != field]
-        for name, part in parts.items():
-            attributes = {"long_name": name, "units": units[field]} | known.get(name, {})
-            variable = _variable_name(name, [*dataset.variables, *taken])
+        for (name, attributes), part in zip(described, parts, strict=True):
+            variable = cf.variable_name(name, [*dataset.variables, *taken])
             dataset[variable] = (dimensions, part, attributes)
     dataset.attrs = {
-        "Conventions": "CF-1.8",
+        "Conventions": cf.CONVENTIONS,
         "source": f"dolfinx_vi, {settings.get('model')} model",
         "settings": json.dumps(settings),
     }
     return dataset
-
-
-def _variable_name(name: str, taken: list[object]) -> str:
-    """Return a name that is not taken, in the letters, digits and underscores that CF allows."""
-    plain = re.sub(r"^(?![A-Za-z])", "tracer_", re.sub(r"\W", "_", name, flags=re.ASCII))
-    while plain in taken:
-        plain += "_"
-    return plain

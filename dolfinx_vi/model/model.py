@@ -25,15 +25,14 @@ from ..physics.lagrangians import Lagrangian, recognise_boussinesq
 from ..physics.problem import Problem
 from ..physics.state import CROSS, FLUX, THETA, State
 from ..physics.terms import Term
+from ..physics.tracers import checked_tracers
 from ..physics.walls import Wall, checked_walls
 from ..solvers import petsc
 from ..solvers.options import checked_options
 from .bounds import Bounds
+from .budget import Budget
 from .points import LocatedPoints
 from .ranges import Ranges
-
-_TAKEN_NAMES = {FLUX, THETA, CROSS, "theta_perturbation", "velocity", "pressure", "vorticity"}
-_TAKEN_NAMES |= {"buoyancy", "time", "x", "z", "u", "w"}
 
 
 class Model(ABC):
@@ -86,7 +85,7 @@ class Model(ABC):
         terms = [terms] if isinstance(terms, Term) else list(terms)
         for term in terms:
             checks.instance("Each of terms", term, Term, "An example is Viscosity(75.0).")
-        names = tuple(_tracer_names(tracers, grid.dimension))
+        names = checked_tracers(tracers, grid.dimension)
         walls = checked_walls(walls, names)
         kinds = "ksp|pc|mat|mg|sub|redundant" + "|inertia" * bool(self.degree)
         options = checked_options(petsc_options, kinds, "Simulation")
@@ -119,9 +118,7 @@ class Model(ABC):
         self.ranges = Ranges(discretisation)
         limiter = discretisation.limiter
         self._bounds = Bounds(discretisation, limiter) if limiter else None
-        self._time, self._energy_offset = 0.0, 0.0
-        self._work = np.zeros(len(self._problem.work_names))
-        self._heat = np.zeros(len(self._problem.heat_names))
+        self._time, self._budget = 0.0, Budget(grid.comm, self._problem)
         self._functions: dict[str, dolfinx.fem.Function] = {}
 
     @abstractmethod
@@ -171,7 +168,7 @@ class Model(ABC):
         state = self.discretisation.with_fields(self.state, changes, velocity, cross_velocity)
         self.ranges.check(now=True)
         if THETA in changes:
-            self._energy_offset = 0.0
+            self._budget.energy_offset = 0.0
         if self._bounds:
             self._bounds.ranges |= ranges
         self._replace(state, changes)
@@ -335,7 +332,7 @@ class Model(ABC):
         """
         divergence, _ = self.discretisation.divergence_and_courant_rate(self.state)
         figures = self._totals() | {"divergence": divergence}
-        for name, parts in ("work", self._total_work()), ("heat", self._total_heat()):
+        for name, parts in ("work", self._total_work()), ("heat", self._budget.heat()):
             if parts:
                 figures |= {name: sum(parts.values()), **parts}
         return figures
@@ -379,9 +376,7 @@ class Model(ABC):
         if self._bounds:
             step = self._bounds.limited(self.state, step, self._time, dt)
         self.state, self._time = step.state, self._time + dt
-        self._work += step.work
-        self._heat += step.heat
-        self._energy_offset += step.energy_shift
+        self._budget.add(step)
         if not self._bounds:
             self.ranges.record(self._time, step, dt)
         self._fill(self._functions)
@@ -391,21 +386,13 @@ class Model(ABC):
         arrays, scalars = self.discretisation.export_state(self.state)
         if self._bounds:
             scalars = scalars | self._bounds.export_ranges()
-        budget = {"energy_offset": self._energy_offset} | self._total_work() | self._total_heat()
-        return arrays, scalars | budget
+        offset = {"energy_offset": self._budget.energy_offset}
+        return arrays, scalars | offset | self._total_work() | self._budget.heat()
 
     def import_state(self, arrays: dict[str, np.ndarray], scalars: dict[str, float]) -> None:
         """Take what `export_state` gave, on any number of ranks."""
         state = self.discretisation.import_state(arrays, scalars)
-        work = [scalars.get(name, 0.0) for name in self._problem.work_names]
-        heat = [scalars.get(name, 0.0) for name in self._problem.heat_names]
-        saved_work = sum(value for name, value in scalars.items() if name.startswith("work_"))
-        if self._bounds:
-            saved_work -= self._bounds.restore(state, scalars)
-        # What a term that is now gone had added stays out of the budget, so that it still closes.
-        self._energy_offset = scalars["energy_offset"] - (saved_work - sum(work))
-        self._work[:] = work if self.grid.comm.rank == 0 else np.zeros(len(work))
-        self._heat[:] = heat if self.grid.comm.rank == 0 else np.zeros(len(heat))
+        self._budget.restore(scalars, self._bounds.restore(state, scalars) if self._bounds else 0.0)
         self._replace(state, state)
 
     def _replace(self, state: State, changes: State) -> None:
@@ -422,17 +409,11 @@ class Model(ABC):
 
     def _totals(self) -> dict[str, float]:
         totals = self.discretisation.totals(self.state)
-        return totals | {"energy": totals["energy"] + self._energy_offset}
+        return totals | {"energy": totals["energy"] + self._budget.energy_offset}
 
     def _total_work(self) -> dict[str, float]:
         of_limiter = self._bounds.work() if self._bounds else {}
-        return self._summed(self._problem.work_names, self._work) | of_limiter
-
-    def _total_heat(self) -> dict[str, float]:
-        return self._summed(self._problem.heat_names, self._heat)
-
-    def _summed(self, names: list[str], own: np.ndarray) -> dict[str, float]:
-        return dict(zip(names, reduce(self.grid.comm, own).tolist(), strict=True)) if names else {}
+        return self._budget.work() | of_limiter
 
     def __repr__(self) -> str:
         chosen = self.settings()
@@ -441,25 +422,3 @@ class Model(ABC):
         parts = [repr(self.grid), repr(self.background), ", ".join(shown), *chosen["terms"]]
         parts += [f"{name}: {wall}" for name, wall in chosen.get("walls", {}).items()]
         return "\n  ".join([f"{type(self).__name__} at t = {self.time:g}", *parts])
-
-
-def _tracer_names(tracers: Sequence[str], dimension: int) -> list[str]:
-    if isinstance(tracers, Mapping):
-        raise TypeError(
-            f"A model takes only the names of its tracers, as tracers={list(tracers)}. Give their "
-            "values to model.set(tracers=...)."
-        )
-    names = [tracers] if isinstance(tracers, str) else list(tracers)
-    for name in names:
-        checks.instance("Each of tracers", name, str, "Give the values with set(tracers=...).")
-        if (
-            not name.strip()
-            or not name.isprintable()
-            or name in _TAKEN_NAMES
-            or (dimension == 3 and name in ("y", "v"))
-            or names.count(name) > 1
-        ):
-            raise ValueError(
-                f"The tracer name {name!r} is blank, unprintable or taken. Choose another."
-            )
-    return names

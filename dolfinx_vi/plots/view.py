@@ -46,6 +46,9 @@ class Window:
         across, up = (f"{axis} ({self.unit})" for axis in self.ranges)
         axes.set(xlim=self.extent[:2], ylim=self.extent[2:], facecolor=GROUND)
         axes.set(xlabel=across, ylabel=up, box_aspect=1 / self.shape)
+        if self.metres > 1 and np.ptp(self.extent[2:]) < 1:  # A thin layer, such as a shallow sea
+            axes.set_ylabel(up.replace("km", "m"))
+            axes.yaxis.set_major_formatter(lambda km, _: f"{km * self.metres:g}".replace("-", "−"))
 
 
 class View(Window):

@@ -13,7 +13,9 @@ from .projection import Projection
 from .terms import TermsAtTime
 
 _TOLERANCE = 1e-10
-_MOST_ITERATIONS = 200
+# An iteration gains the factor (κ − 1)/(κ + 1), where the inertia spans a factor κ about that of
+# rest. So this many times κ iterations reach the tolerance.
+_ITERATIONS_A_CONTRAST = 20
 
 
 def pressure(
@@ -37,7 +39,8 @@ def pressure(
     least, most = reduce(comm, [-ratios.min(initial=1), ratios.max(initial=1)], MPI.MAX) * [-1, 1]
     relaxation = 2 / (least + most)
     rate, potential = np.zeros_like(force), np.zeros_like(cell_inertia)
-    for _ in range(_MOST_ITERATIONS):
+    contrast = most / least if least > 0 and np.isfinite(most) else 1.0
+    for _ in range(int(_ITERATIONS_A_CONTRAST * contrast)):
         last = np.concatenate([potential[cells], (inertia * rate)[facets]])
         projection.correct(rate, relaxation * (inertia * rate - force), potential)
         now = np.concatenate([potential[cells], (inertia * rate)[facets]])

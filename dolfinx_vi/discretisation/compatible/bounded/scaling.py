@@ -47,7 +47,6 @@ class Scaling:
         self._comm, self._lattice, self._share = spaces.comm, lattice, sharing
         self._masses = spaces.mass.row_sums
         self._volumes = self._masses.sum(axis=0)
-        self._volume = float(reduce(self._comm, self._volumes.sum()))
         self._rest = None if rest is None else rest[0]
         self._rest_extremes = self._envelope_means = np.zeros((2, spaces.cells))
         self._narrowest = 0.0

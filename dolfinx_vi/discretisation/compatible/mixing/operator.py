@@ -56,7 +56,6 @@ class Mixing:
 
     Attributes:
         mixes_flux, mixes_scalars: Whether it acts on the velocity, and on θ and the tracers.
-        is_constant: Whether `frozen` is the same for all states and times.
     """
 
     def __init__(self, equations: Equations, problem: Problem) -> None:
@@ -75,7 +74,6 @@ class Mixing:
         self.mixes_scalars = bool(self._diffusive) or any(map(walls.acts_on, scalars))
         self._scalars = scalars if self.mixes_scalars else []
         self._variable = problem.lagrangian.variable_inertia
-        self.is_constant = not (self._closes or walls.has_drag or self._variable)
 
         # The kernels' fields are these rows of the walls'. θ′ is the kernels' field `_theta`.
         self._theta = spaces.components * self.mixes_flux
