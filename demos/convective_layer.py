@@ -15,7 +15,7 @@ import dolfinx_vi as vi
 from dolfinx_vi import plots, script
 
 WIDTH, HEIGHT = 6.4e3, 2.4e3  # m
-CELLS, DEGREE = 13, 2  # With 16 layers, that is 39 × 39 × 48 values; the paper has 40 × 40 × 48.
+CELLS, DEGREE = 10, 3  # With 12 layers, that is the paper's 40 × 40 × 48 values.
 THETA, INVERSION, LAPSE_RATE = 300.0, 1350.0, 3e-3  # K; up to this height in m; then K/m
 HEAT_FLUX = 0.06  # K m/s
 ROUGHNESS, WIND_HEIGHT, VON_KARMAN = 0.16, 25.0, 0.4  # m; m, half the spacing of the values
@@ -67,7 +67,7 @@ def convective_layer(
         grid,
         air,
         degree=degree,
-        terms=[vi.Smagorinsky(), vi.Sponge(SPONGE_RATE, above=SPONGE_BASE)],
+        terms=[vi.Smagorinsky(), vi.GridDissipation(), vi.Sponge(SPONGE_RATE, above=SPONGE_BASE)],
         walls={"bottom": vi.Wall(drag=drag, theta_flux=HEAT_FLUX)},
     )
     fluid.set(theta_perturbation=noise)

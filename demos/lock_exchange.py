@@ -47,8 +47,7 @@ def lock_exchange(
     water.set(buoyancy=lambda x: REDUCED_GRAVITY / 2 * np.sign(x[0]))
     start = water.diagnostics()
 
-    # Mixing is barely stiff here, and explicit steps are more accurate than implicit ones.
-    simulation, track, extremes = vi.Simulation(water, run.dt, stepper="rk4"), [], []
+    simulation, track, extremes = vi.Simulation(water, run.dt), [], []
     simulation.add(lambda _: track.append((water.time, front_of(water))), every=0.5)
     simulation.add(lambda _: extremes.append(water.extremes("buoyancy")))
     if not script.simulate(simulation, run, fields_every=2.0, diagnostics_every=0.5):

@@ -6,7 +6,6 @@ import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -31,15 +30,11 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Trial:
-    """A demo's function, the time at which to end it, and the keywords that make it small.
-
-    Runs with a fixed Δt take `fixed_stepper`, if that is given.
-    """
+    """A demo's function, the time at which to end it, and the keywords that make it small."""
 
     demo: Callable[..., object]
     until: float
     options: dict[str, Any]
-    fixed_stepper: str | None = None
 
     def run(self, dt: float | vi.Adaptive) -> Outcome:
         """Run the demo, and leave out what it does after the last step.
@@ -53,12 +48,7 @@ class Trial:
             outcomes.append(Outcome(simulation.steps, simulation.model.kinetic_energy()))
             return False
 
-        stepper = None if isinstance(dt, vi.Adaptive) else self.fixed_stepper
-        with (
-            TemporaryDirectory() as folder,
-            mock.patch.object(script, "simulate", counted),
-            mock.patch.object(vi, "Simulation", partial(vi.Simulation, stepper=stepper)),
-        ):
+        with TemporaryDirectory() as folder, mock.patch.object(script, "simulate", counted):
             self.demo(script.Run(output=Path(folder), dt=dt, until=self.until), **self.options)
         return outcomes[0]
 

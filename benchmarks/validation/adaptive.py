@@ -19,7 +19,7 @@ SMALL_DEMOS: dict[str, tuple[float, dict[str, Any]]] = {
     "agnesi_mountain": (9000.0, {"degree": 3, "size": 1000.0}),
     "anelastic": (100.0, PAPER | {"stepper": "rk4"}),
     "boussinesq": (100.0, PAPER | {"stepper": "rk4"}),
-    "convective_layer": (4372.0, {"cells": 4, "degree": 2}),
+    "convective_layer": (4372.0, {"cells": 4}),
     "density_current": (900.0, {"degree": 3, "nz": 16}),
     "heated_cavity": (80.0, {"cells": 4, "degree": 3}),
     "internal_tide": (5 * 44712.0, {"nx": 30, "nz": 3}),
@@ -33,14 +33,11 @@ SMALL_DEMOS: dict[str, tuple[float, dict[str, Any]]] = {
     "skamarock_klemp": (3000.0, {"degree": 3, "nz": 16}),
     "taylor_green": (12.0, {"cells": 3}),
 }
-# An implicit step with eddies costs five explicit ones, so `Adaptive` often takes more but cheaper
-# steps. Fixed implicit steps are fewer still, and take about as long in all.
-EXPLICIT = {"convective_layer": "rk4"}
 
 
 def steps_of(name: str) -> Iterator[Row]:
     demo = getattr(import_module(f"demos.{name}"), name)
-    trial = Trial(demo, *SMALL_DEMOS[name], EXPLICIT.get(name))
+    trial = Trial(demo, *SMALL_DEMOS[name])
     adaptive = trial.run(vi.Adaptive())
     fixed = trial.fewest_fixed_steps(adaptive)
     label = f"`{name}`: {adaptive.steps} adaptive steps over {fixed} fixed"

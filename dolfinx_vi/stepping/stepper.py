@@ -137,6 +137,10 @@ class Stepper(ABC):
         )
 
     def _step_for(self, state: State, time: float, *, implicit: bool, bold: bool = True) -> float:
+        if implicit and bold and self._system.limiter:
+            # A limiter keeps an instability too small to roughen the step, and leaves it as noise.
+            timid = self._step_for(state, time, implicit=True, bold=False)
+            return max(timid, self._step_for(state, time, implicit=False))
         rates = self._fastest_rates(state, time)
         mixing = rates.eddies / _EDDY_REACH if implicit else rates.mixing
         # Transport and mixing limit the step by damping, and waves by turning.

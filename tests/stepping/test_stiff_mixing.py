@@ -279,3 +279,18 @@ def test_all_solvers_agree_on_any_ranks(dimension, monkeypatch):
     assert end(MPI.COMM_WORLD) == pytest.approx(by_modes, rel=1e-5, abs=1e-11)
     monkeypatch.setattr(choice, "_MOST_ENTRIES", {dimension: 0})
     assert end(MPI.COMM_SELF) == pytest.approx(by_modes, rel=1e-4, abs=1e-11)
+
+
+def test_a_limiter_keeps_implicit_steps_to_the_estimate_of_transport():
+    def bold_over_timid(transport):
+        grid = vi.box(x=np.linspace(0, 1, 5), z=np.linspace(0, 1, 5))
+        options = {"terms": [vi.Viscosity(1.0)], "transport": transport}
+        model = vi.Boussinesq(grid, vi.Background(1.0, 1.0), **options)
+        model.set(velocity=lambda x: (np.sin(np.pi * x[0]) * np.cos(np.pi * x[1]), 0.0))
+        stepper = vi.Simulation(model, vi.Adaptive()).stepper
+        timid = stepper.stable_step(model.state, 0.0)
+        stepper.boldness = 2.0
+        return stepper.stable_step(model.state, 0.0) / timid
+
+    assert bold_over_timid("upwind") == pytest.approx(2)
+    assert bold_over_timid("bounded") == 1
