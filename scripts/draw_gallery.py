@@ -19,13 +19,17 @@ from dolfinx_vi import examples
 
 ROOT = Path(__file__).parents[1]
 PAGE, RUNS = ROOT / "docs/gallery.md", ROOT / "out/gallery"
-WIDTH, COLOURS = 900, 96  # Of a picture. These keep it to some tens of kB.
+WIDTH, HEIGHT, COLOURS = 900, 640, 128  # Of a picture. These keep it to some tens of kB.
 
-# Flags that make a long demo coarser, or that show an option.
+# Flags that show a demo at its best, or show an option.
 FLAGS = {
     "agnesi_mountain": "--degree 3 --dt adaptive",
     "anelastic": "--jitter 0.3",
     "boussinesq": "--degree 3",
+    "density_current": "--degree 3 --nz 64",
+    "lock_exchange": "--no-slip",
+    "ocean_lock_exchange": "--viscosity 100",
+    "rising_bubble": "--degree 3 --nz 100",
     "schaer_mountain": "--degree 4 --size 170",
     "skamarock_klemp": "--degree 4",
 }
@@ -33,6 +37,7 @@ FLAGS = {
 FIGURES = {
     "anelastic": "spectra.png",
     "boussinesq": "conservation.png",
+    "convective_layer": "profiles.png",
     "mountain_3d": "from_above.png",
     "pseudo_incompressible": "adjustment.png",
     "skamarock_klemp": "snapshots.png",
@@ -58,7 +63,7 @@ def cpu_seconds() -> float:
 def shrink(figure: Path, target: Path, colours: int = COLOURS) -> None:
     """Save a small copy of `figure`."""
     picture = Image.open(figure).convert("RGB")
-    picture.thumbnail((WIDTH, WIDTH), Image.Resampling.LANCZOS)
+    picture.thumbnail((WIDTH, HEIGHT), Image.Resampling.LANCZOS)
     target.parent.mkdir(exist_ok=True)
     palette = picture.quantize(colours, Image.Quantize.MAXCOVERAGE, kmeans=1)
     palette.save(target, optimize=True)
