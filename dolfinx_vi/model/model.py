@@ -86,6 +86,12 @@ class Model(ABC):
         for term in terms:
             checks.instance("Each of terms", term, Term, "An example is Viscosity(75.0).")
         names = checked_tracers(tracers, grid.dimension)
+        if isinstance(tracers, Mapping):
+            warn_together(
+                grid.comm,
+                f"A model takes only the names of its tracers, as tracers={list(names)}, and "
+                "starts them at zero. Give their values to model.set(tracers=...).",
+            )
         walls = checked_walls(walls, names)
         kinds = "ksp|pc|mat|mg|sub|redundant" + "|inertia" * bool(self.degree)
         options = checked_options(petsc_options, kinds, "Simulation")

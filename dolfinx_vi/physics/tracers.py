@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from .. import checks
 from .state import CROSS, FLUX, THETA
@@ -13,11 +13,6 @@ _TAKEN_NAMES |= {"buoyancy", "time", "x", "z", "u", "w"}
 
 def checked_tracers(tracers: Sequence[str], dimension: int) -> tuple[str, ...]:
     """Return the names that a user gave, or refuse one that a field or an axis has."""
-    if isinstance(tracers, Mapping):
-        raise TypeError(
-            f"A model takes only the names of its tracers, as tracers={list(tracers)}. Give their "
-            "values to model.set(tracers=...)."
-        )
     names = [tracers] if isinstance(tracers, str) else list(tracers)
     for name in names:
         checks.instance("Each of tracers", name, str, "Give the values with set(tracers=...).")

@@ -110,7 +110,7 @@ def test_a_default_argument_of_a_walls_function_is_not_taken_for_the_time(grid, 
 
 
 def test_values_of_tracers_are_not_dropped_in_silence(grid):
-    with pytest.raises(TypeError, match=r"tracers=\['dye'\]"):
+    with pytest.warns(UserWarning, match=r"tracers=\['dye'\]"):
         vi.Boussinesq(grid, AIR, tracers={"dye": 1.0})
 
 
