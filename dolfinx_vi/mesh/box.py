@@ -98,7 +98,9 @@ def box_mesh(
     node_counts = degree * np.array(shape) + 1
     strides = np.append(np.cumprod(node_counts[:0:-1])[::-1], 1)
     nodes = (degree * boxes @ strides)[:, None, None] + steps @ strides
-    owners = np.repeat(_owners(boxes, shape, comm.size), len(steps)).astype(np.int32)
+    # The fast pressure solver works on slabs of x, and would have to move any other share there.
+    in_slabs = cells == "boxes" and comm.size <= shape[0]
+    owners = np.repeat(_owners(boxes, shape, comm.size, in_slabs), len(steps)).astype(np.int32)
     mesh = dolfinx.mesh.create_mesh(
         comm,
         nodes.reshape(-1, steps.shape[1]),
@@ -185,14 +187,14 @@ def _own_points(
     return points.reshape(-1, len(edges))
 
 
-def _owners(boxes: np.ndarray, shape: tuple[int, ...], ranks: int) -> np.ndarray:
-    """Return the rank of each box. Ranks get equal numbers of whole columns, in compact blocks.
+def _owners(boxes: np.ndarray, shape: tuple[int, ...], ranks: int, in_slabs: bool) -> np.ndarray:
+    """Return the rank of each box. Ranks get equal numbers of whole columns, in slabs or blocks.
 
     The columns are counted through bands of x, row by row in each, and dealt out in that order.
     """
     nx, ny = shape[0], shape[1] if len(shape) == 3 else 1
     i, j = boxes[:, 0], boxes[:, 1] if len(shape) == 3 else 0
-    divisors = [n for n in range(1, ranks + 1) if ranks % n == 0]
+    divisors = [ranks] if in_slabs else [n for n in range(1, ranks + 1) if ranks % n == 0]
     bands = min(divisors, key=lambda n: n * ny + ranks // n * nx)  # The length of the cuts.
     starts = nx * np.arange(bands + 1) // bands
     band = np.searchsorted(starts, i, side="right") - 1

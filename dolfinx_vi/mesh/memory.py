@@ -7,6 +7,7 @@ import re
 import resource
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -71,6 +72,7 @@ def require_bytes(comm: MPI.Intracomm, needed: float, subject: str, remedy: str)
         )
 
 
+@cache
 def memory_at_hand() -> int:
     """Return the machine's memory in bytes, or a container's or a job's limit if that is lower."""
     limits = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), *_cgroup_limits()]

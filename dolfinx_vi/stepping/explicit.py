@@ -10,7 +10,7 @@ from ..physics.state import FLUX, State
 from ..solvers import petsc
 from ..solvers.linear import LinearSolveError
 from .sizes import sizes
-from .stages import STEPS_OF_GUESSES, combined, step_from, summed
+from .stages import STEPS_OF_GUESSES, combined, difference, step_from, summed
 from .stepper import Errors, Stepper
 
 _WEIGHTS = (1 / 6, 1 / 3, 1 / 3, 1 / 6)
@@ -86,7 +86,7 @@ class RungeKutta4(Stepper):
     def _refuse_blow_up(self, new: State, stages: list[Rates]) -> None:
         """For a mode with the rate λ, k₃ − k₂ is λΔt/2 times k₂ − k₁."""
         changes = [stage.change for stage in stages]
-        differences = [summed([-1, 1], changes[k : k + 2]) for k in (0, 1)]
+        differences = [difference(changes[k + 1], changes[k]) for k in (0, 1)]
         size, early, late = sizes(self._system, self._dt, [new, *differences])
         if not np.isfinite([size, early, late]).all():
             raise self._blown_up()

@@ -25,6 +25,11 @@ def summed(factors: Sequence[float] | np.ndarray, changes: Sequence[State]) -> S
     return total
 
 
+def difference(state: State, other: State) -> State:
+    """Return `state` less `other`."""
+    return {name: values - other[name] for name, values in state.items()}
+
+
 def combined(start: State, factors: Sequence[float], changes: Sequence[State]) -> State:
     """Return `start` plus each of `changes` times its factor, for the fields of `start`."""
     total = summed(factors, [{name: change[name] for name in start} for change in changes])

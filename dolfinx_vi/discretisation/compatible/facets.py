@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from mpi4py import MPI
 from numpy import ndarray
-from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from ...mesh.halo import Halo
 from ...mesh.sides import Sides
@@ -85,7 +85,6 @@ class Facets:
         Each item is the facet, those cells, the facet's points, and their partners' numbers.
         """
         reference, sides = self._reference, self.sides
-        tree = KDTree(reference.facet_points)
         for facet, vertices in enumerate(reference.facets):
             own_points = np.flatnonzero(reference.facet_of_point == facet)
             shares = reference.vertex_weights(reference.facet_points[own_points])[:, vertices]
@@ -95,7 +94,8 @@ class Facets:
             for code, first in zip(*np.unique(codes, return_index=True), strict=True):
                 other, *matching = ways[first]
                 corners = reference.vertices[reference.facets[other][matching]]
-                yield facet, inner[codes == code], own_points, tree.query(shares @ corners)[1]
+                partners = cdist(shares @ corners, reference.facet_points).argmin(axis=1)
+                yield facet, inner[codes == code], own_points, partners
 
 
 class FacetValues:

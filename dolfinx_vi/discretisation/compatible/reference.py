@@ -204,6 +204,7 @@ def quadrature(shape: CellType, exactness: int) -> tuple[ndarray, ndarray]:
     return np.asarray(points), np.asarray(weights)
 
 
+@cache
 def _lagrange(
     shape: CellType, degree: int, variant: LagrangeVariant
 ) -> basix.finite_element.FiniteElement:

@@ -23,7 +23,7 @@ from ....parallel import raising_together
 
 _SOURCES = Path(__file__).parent
 # Sums are not reordered and NaN is honoured, since conservation and failure checks rely on both.
-_FLAGS = ["-O2", "-fno-math-errno", "-fno-strict-aliasing", "-fopenmp-simd"]
+_FLAGS = ["-O2", "-fpeel-loops", "-fno-math-errno", "-fno-strict-aliasing", "-fopenmp-simd"]
 _FLAGS += ["-Wno-psabi", "-shared", "-fPIC"]
 _libraries: dict[tuple[str, ...], ctypes.CDLL] = {}
 
