@@ -32,7 +32,7 @@ def step() -> Iterator[Row]:
 
 
 def release() -> Iterator[Row]:
-    """Against the last release that had only degree 0, by turns."""
+    """Against the last release that had only degree 0: the quickest of six runs, by turns."""
     archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
     if archive.returncode:
         yield Row("left out", [], f"this clone has no commit {RELEASE}")
@@ -41,9 +41,11 @@ def release() -> Iterator[Row]:
         subprocess.run(["tar", "x"], input=archive.stdout, cwd=before, check=True)
         for label, paper in (("paper's scheme", True), ("default", False)):
             measure = partial(job, "stepping", nz=SMALL, skip=16, steps=150, paper=paper)
-            runs = [[measure(root=root)["step_seconds"] for root in (ROOT, before)] for _ in "123"]
-            now, then = np.median(runs, axis=0)
+            roots = 6 * [ROOT, before]
+            seconds = np.reshape([measure(root=root)["step_seconds"] for root in roots], (-1, 2))
+            now, then = seconds.min(axis=0)
             yield Row(f"{label}: time of a step over that of {RELEASE}", now / then, digits=3)
+            yield Row("their medians (ms)", 1e3 * np.median(seconds, axis=0), digits=3)
 
 
 def ranks() -> Iterator[Row]:
