@@ -21,11 +21,13 @@ SETTINGS = {
     },
     "deep3d": {
         5: ((4, 3, 3), 3, 7),
-        1: ((5, 3, 3), 4, 11),
+        1: ((5, 3, 3), 4, 10),
         0.4: ((5, 3, 3), 5, 14),
-        0.15: ((5, 3, 3), 6, 17),
+        0.15: ((5, 3, 3), 6, 16),
     },
 }
+# Here the default tolerance needs one step more than the loose one, to stay below the error.
+ONE_STEP_MORE = {("deep3d", 1), ("deep3d", 0.15)}
 SCHAER = {"cells": (18, 8), "degree": 4, "steps": 560}
 FIGURES = ROOT / "out" / "bench"
 
@@ -49,7 +51,10 @@ def work_precision(case: str) -> Iterator[Row]:
     points = []
     for percent, (cells, degree, steps) in SETTINGS[case].items():
         ours = partial(job, "deep", cells=cells, degree=degree, steps=steps)
-        runs = by_turns(partial(ours, options=LOOSE), ours, partial(dedalus, f"{case}-{percent}"))
+        default = partial(ours, steps=steps + ((case, percent) in ONE_STEP_MORE))
+        runs = by_turns(
+            partial(ours, options=LOOSE), default, partial(dedalus, f"{case}-{percent}")
+        )
         points.append(runs)
         errors = [100 * run["error"] for run in runs]
         yield Row(f"to {percent} %: error, loose / default / Dedalus (%)", errors, digits=3)
