@@ -23,7 +23,12 @@ DEMOS = [
 PAPER = {"boussinesq", "anelastic", "pseudo_incompressible"}
 
 
-@pytest.mark.parametrize("demo", DEMOS, ids=lambda path: path.stem)
+def slow_unless_in_the_readme(demo):
+    in_readme = demo.stem in ("pseudo_incompressible", "mountain_3d")
+    return pytest.param(demo, id=demo.stem, marks=() if in_readme else pytest.mark.slow)
+
+
+@pytest.mark.parametrize("demo", [*map(slow_unless_in_the_readme, DEMOS)])
 def test_a_copy_runs_alone_and_leaves_results_and_figures(demo, mpirun, tmp_path):
     # The clone may be on Python's path, so modules that fail stand in front of its folders.
     for name in ("demos", "benchmarks"):

@@ -55,6 +55,7 @@ MODELS = {
 
 
 @pytest.mark.ranks(2, 3, 8)
+@pytest.mark.slow
 def test_ranks_agree_with_one_in_hard_cases():
     def simulation_of(make_model):
         return lambda comm: make_simulation(make_model(comm))

@@ -48,6 +48,7 @@ def check_resumes_seamlessly(simulation, folder):
     assert read_probes(folder / "probes.csv").times.tolist() == times
 
 
+@pytest.mark.slow
 def test_a_kill_before_any_file_operation_loses_nothing(tmp_path):
     add_writers(make_simulation(), tmp_path / "earlier", every=1.0).run(until=1.0)
     earlier = contents(tmp_path / "earlier")

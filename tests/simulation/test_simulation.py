@@ -217,6 +217,7 @@ def test_serial_copies_are_refused_before_they_write(variable, tmp_path, monkeyp
     assert simulation.run(until=0.1)
 
 
+@pytest.mark.slow
 def test_memory_stays_flat_over_ten_thousand_steps(tmp_path):
     def resident_bytes():
         gc.collect()

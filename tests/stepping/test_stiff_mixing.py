@@ -210,6 +210,7 @@ def test_thin_cells_on_a_hill_cost_no_steps_and_the_budgets_close(source, tmp_pa
 
 @pytest.mark.ranks(1, 3)
 @pytest.mark.parametrize("source", ["box", "gmsh"])
+@pytest.mark.slow
 def test_an_adaptive_run_with_stiff_mixing_resumes_as_if_unbroken(source, shared_path, tmp_path):
     def prepared(folder, comm):
         model, times = over_a_hill(source, 3, folder, comm), []
@@ -230,6 +231,7 @@ def test_an_adaptive_run_with_stiff_mixing_resumes_as_if_unbroken(source, shared
 
 
 @pytest.mark.ranks(3)
+@pytest.mark.slow
 def test_a_rank_without_cells_joins_in_a_factorisation():
     def end(comm):
         grid = vi.box(x=[0, 1], z=[0, 0.01], cells="simplices", comm=comm)

@@ -29,8 +29,16 @@ def test_a_wave_converges_on_distorted_3d_cells(cells):
 
 
 @slow
-@pytest.mark.parametrize("cells", CELLS)
-@pytest.mark.parametrize(("dimension", "degree", "limit"), [(2, 7, 1e-4), (3, 4, 1e-2)])
+def test_degree_4_converges_at_its_order_on_tetrahedra():
+    grids = (distorted_cube(3, n, "simplices") for n in (2, 4))
+    assert order([accuracy.standing_wave_error(grid, 4, 24) for grid in grids]) > 4.6
+
+
+@slow
+@pytest.mark.parametrize(
+    ("cells", "dimension", "degree", "limit"),
+    [("boxes", 2, 7, 1e-4), ("simplices", 2, 7, 1e-4), ("boxes", 3, 4, 1e-2)],
+)
 def test_high_degrees_need_only_two_cells_a_side(cells, dimension, degree, limit):
     assert accuracy.standing_wave_error(distorted_cube(dimension, 2, cells), degree, 24) < limit
 
